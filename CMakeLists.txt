@@ -18,8 +18,7 @@ find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
 include(cpp/kernels.cmake)
-set(BINDING_SOURCES
-  cpp/bindings/linalg.cpp cpp/bindings/link.cpp cpp/bindings/module.cpp cpp/bindings/search.cpp)
+file(GLOB BINDING_SOURCES CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 
 # Each instruction set gets a module of its own that exports only its entry point. In one binary,
 # the linker would merge templates that were compiled under different flags.

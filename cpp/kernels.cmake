@@ -9,15 +9,8 @@ execute_process(
   OUTPUT_VARIABLE EIGEN_INCLUDE_DIR OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
 set(KERNEL_ROOT "${CMAKE_CURRENT_LIST_DIR}")
-set(KERNEL_SOURCES
-  core/parallel.cpp
-  linalg/householder.cpp linalg/jacobi.cpp linalg/matrix.cpp linalg/random.cpp
-  linalg/subspace.cpp linalg/svd.cpp
-  link/design.cpp link/gains.cpp link/mmse.cpp
-  search/aligned.cpp search/aligned_screen.cpp search/clustering.cpp search/encoding.cpp search/ensemble.cpp
-  search/index.cpp search/pruning.cpp search/queries.cpp search/scoring.cpp search/search.cpp
-  search/shortlist.cpp search/small.cpp search/source.cpp)
-list(TRANSFORM KERNEL_SOURCES PREPEND "${KERNEL_ROOT}/")
+file(GLOB KERNEL_SOURCES CONFIGURE_DEPENDS "${KERNEL_ROOT}/*/*.cpp")
+list(FILTER KERNEL_SOURCES EXCLUDE REGEX "/bindings/[^/]*$")
 
 # Ask the compiler, not the host: they differ in a cross build.
 include(CheckCXXSymbolExists)
@@ -31,7 +24,15 @@ elseif(TARGETS_AARCH64)
 endif()
 
 # Parsing Eigen once a file would take most of the build, so each group compiles as one unit.
-set_source_files_properties(${KERNEL_SOURCES} PROPERTIES UNITY_GROUP kernels)
+foreach(source IN LISTS KERNEL_SOURCES)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME group)
+  # These inline one another's small functions.
+  if(group MATCHES "^(core|linalg|link|search)$")
+    set(group kernels)
+  endif()
+  set_source_files_properties("${source}" PROPERTIES UNITY_GROUP ${group})
+endforeach()
 
 function(configure_kernels target path)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA_VARIABLE = "COOPFEED_TEST_DATA"
 
 
 @pytest.fixture
@@ -17,12 +18,12 @@ def rng():
 
 @pytest.fixture
 def shared_file():
-    """Look up a public data file that is kept beside the checkout, or skip."""
+    """Look up a public data file in the folder that the environment names, or skip."""
 
     def find(name):
-        path = SHARED_DATA / name
-        if not path.exists():
-            pytest.skip(f"{name} is third-party data, expected in ../shared/data")
-        return path
+        folder = os.environ.get(DATA_VARIABLE)
+        if not (folder and Path(folder, name).exists()):
+            pytest.skip(f"{name} is third-party data: set {DATA_VARIABLE} to a folder that has it")
+        return Path(folder, name)
 
     return find

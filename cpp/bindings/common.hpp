@@ -57,14 +57,29 @@ auto without_gil(int threads, const Kernel& kernel) {
                         if (PyErr_CheckSignals() != 0) {
                           throw py::error_already_set();
                         }
-                        py::module_::import("coopfeed._pool").attr("raise_if_cancelled")();
+                        py::module_::import("coopfeed._core.pool").attr("raise_if_cancelled")();
                       }};
   const py::gil_scoped_release released;
   return kernel(runner);
 }
 
-void bind_linalg(py::module_& module);
-void bind_search(py::module_& module);
-void bind_link(py::module_& module);
+// Each file of bindings defines one of these, and the module calls them all.
+class Topic {
+ public:
+  using Bind = void (*)(py::module_&);
+
+  explicit Topic(Bind bind) noexcept : bind_(bind), next_(first_) { first_ = this; }
+
+  static void bind_all(py::module_& module) {
+    for (const Topic* topic = first_; topic != nullptr; topic = topic->next_) {
+      topic->bind_(module);
+    }
+  }
+
+ private:
+  static inline const Topic* first_ = nullptr;
+  Bind bind_;
+  const Topic* next_;
+};
 
 }  // namespace coopfeed::bindings

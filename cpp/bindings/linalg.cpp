@@ -55,8 +55,6 @@ ComplexArray gaussians(std::uint64_t seed, std::uint32_t stream, std::int64_t fi
   return out;
 }
 
-}  // namespace
-
 void bind_linalg(py::module_& module) {
   module.def("svd", svd);
   module.def("orthonormalize", orthonormal_bases);
@@ -64,4 +62,7 @@ void bind_linalg(py::module_& module) {
   module.def("gaussians", gaussians);
 }
 
+const Topic linalg_topic{bind_linalg};
+
+}  // namespace
 }  // namespace coopfeed::bindings

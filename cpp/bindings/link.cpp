@@ -141,8 +141,6 @@ ComplexArray whiten(const ComplexArray& array, const RealArray& gains,
   return out;
 }
 
-}  // namespace
-
 void bind_link(py::module_& module) {
   module.def("design_inner", inner);
   module.def("design_outer", outer);
@@ -152,4 +150,7 @@ void bind_link(py::module_& module) {
   module.def("whiten", whiten);
 }
 
+const Topic link_topic{bind_link};
+
+}  // namespace
 }  // namespace coopfeed::bindings

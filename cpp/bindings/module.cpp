@@ -19,7 +19,5 @@ std::vector<std::string> supported_paths() {
 
 PYBIND11_MODULE(COOPFEED_MODULE, module) {
   module.def("supported_paths", supported_paths);
-  coopfeed::bindings::bind_linalg(module);
-  coopfeed::bindings::bind_search(module);
-  coopfeed::bindings::bind_link(module);
+  coopfeed::bindings::Topic::bind_all(module);
 }

@@ -108,8 +108,6 @@ py::tuple aligned(const HeldSource& held, const ComplexArray& channels, int quie
   return py::make_tuple(best, leakage);
 }
 
-}  // namespace
-
 void bind_search(py::module_& module) {
   py::register_local_exception<BadQuery>(module, "BadQuery", PyExc_ValueError);
   py::class_<HeldSource>(module, "Source", py::module_local())
@@ -125,4 +123,7 @@ void bind_search(py::module_& module) {
   module.attr("TIE_PLACES") = kTiePlaces;
 }
 
+const Topic search_topic{bind_search};
+
+}  // namespace
 }  // namespace coopfeed::bindings

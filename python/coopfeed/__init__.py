@@ -3,47 +3,38 @@
 The public interface is ``__all__`` here, in ``coopfeed.power`` and in ``coopfeed.theory``.
 """
 
-from coopfeed import power, theory
-from coopfeed._gains import Gains
-from coopfeed._linalg import svd
-from coopfeed._native import simd_path
-from coopfeed._receive import gains, mmse_equalizers, mmse_sinr, sinr
-from coopfeed._system import System
+from coopfeed import _released, power, theory
+from coopfeed._core.linalg import svd
+from coopfeed._core.native import simd_path
 from coopfeed._version import __version__
 from coopfeed.channels import Kronecker, Rayleigh, Rician
-from coopfeed.codebooks._codebook import Codebook
-from coopfeed.codebooks._describe import (
-    CodebookDescription,
-    describe_codebook,
-    rankin_bound,
-    welch_bound,
-)
-from coopfeed.codebooks._emulation import EmulatedCodebook
-from coopfeed.codebooks._match import Match, WeightedMatch
-from coopfeed.codebooks.families import (
-    GivensQuantizer,
+from coopfeed.codebooks import (
+    Codebook,
+    Match,
     NRCodebook,
+    WeightedMatch,
     dft_codebook,
-    givens_decode,
-    givens_encode,
     lloyd_codebook,
     nr_type1_codebook,
     packed_codebook,
 )
-from coopfeed.experiments._bits import BitsAnswer, find_bits
-from coopfeed.experiments._claims import Claim
-from coopfeed.experiments._compare import compare
-from coopfeed.experiments._comparison import Comparison
-from coopfeed.experiments._plots import plot_results
-from coopfeed.experiments._reproduce import reproduce
-from coopfeed.experiments._result import Result
-from coopfeed.experiments._simulate import simulate
-from coopfeed.experiments._study import run_study
-from coopfeed.experiments._study_result import StudyResult, load_result
+from coopfeed.experiments import compare, run_study, simulate
+from coopfeed.feedback import (
+    CodebookDescription,
+    EmulatedCodebook,
+    GivensQuantizer,
+    describe_codebook,
+    givens_decode,
+    givens_encode,
+    rankin_bound,
+    welch_bound,
+)
 from coopfeed.io import ChannelSet, assemble_channels, load_channels, open_channels
-from coopfeed.schemes._design import design
-from coopfeed.schemes._link import Link
-from coopfeed.schemes._registry import SCHEMES as _SCHEMES
+from coopfeed.paper import BitsAnswer, Claim, find_bits, reproduce
+from coopfeed.results import Comparison, Result, StudyResult, load_result, plot_results
+from coopfeed.schemes import SCHEMES as _SCHEMES
+from coopfeed.schemes import Link, design
+from coopfeed.systems import Gains, System, gains, mmse_equalizers, mmse_sinr, sinr
 
 SCHEME_NAMES = tuple(_SCHEMES)
 
@@ -98,3 +89,5 @@ __all__ = [
     "theory",
     "welch_bound",
 ]
+
+_released.publish(__name__, power.__name__)

@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 
 from coopfeed import reference
-from coopfeed._linalg import adjoint, svd
-from coopfeed._receive import sinr
-from coopfeed._system import System
+from coopfeed._core.linalg import adjoint, svd
 from coopfeed.benchmarks._contest import Case, Contender, Contest, fastest
 from coopfeed.benchmarks._search import search_contest
 from coopfeed.channels import Rayleigh
-from coopfeed.codebooks._codebook import Codebook
-from coopfeed.experiments._plan import DEFAULT_SNR_DB
-from coopfeed.experiments._simulate import simulate
-from coopfeed.reference._search import gaussians
-from coopfeed.schemes._design import design
+from coopfeed.codebooks import Codebook
+from coopfeed.experiments import DEFAULT_SNR_DB, simulate
+from coopfeed.reference import gaussians
+from coopfeed.schemes import design
+from coopfeed.systems import System, sinr
 
 
 def _duel(

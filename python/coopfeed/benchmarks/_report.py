@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from coopfeed._native import simd_path
+from coopfeed._core.native import simd_path
 from coopfeed._version import __version__
 from coopfeed.benchmarks._contest import Case, Contest
-from coopfeed.experiments._plots import new_axes
-from coopfeed.experiments._tables import Row
+from coopfeed.results import Row, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

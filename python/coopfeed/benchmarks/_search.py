@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from coopfeed import reference
-from coopfeed._checks import ComplexArray, IndexArray
-from coopfeed._linalg import adjoint
+from coopfeed._core.checks import ComplexArray, IndexArray
+from coopfeed._core.linalg import adjoint
 from coopfeed.benchmarks._contest import Contender, Contest, fastest, timed
-from coopfeed.codebooks._codebook import Codebook
+from coopfeed.codebooks import Codebook
 
 _BLOCKS = ((64, 2048), (128, 1024), (128, 2048), (256, 512), (256, 2048), (1024, 256), (1024, 1024))
 _DIRECT_BLOCKS = ((64, 256), (64, 1024), (128, 512), (256, 256), (256, 1024), (512, 512))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import (
+from coopfeed._core.checks import (
     ComplexArray,
     as_complex,
     check_choice,
@@ -18,10 +18,10 @@ from coopfeed._checks import (
     check_seed,
     resolve_threads,
 )
-from coopfeed._limits import MAX_TRIALS
-from coopfeed._linalg import adjoint
-from coopfeed._random import Stream, gaussians
-from coopfeed._system import System, check_system
+from coopfeed._core.limits import MAX_TRIALS
+from coopfeed._core.linalg import adjoint
+from coopfeed._core.random import Stream, gaussians
+from coopfeed.systems import System, check_system
 
 _Correlation = float | tuple[tuple[complex, ...], ...]
 # Loose enough for a matrix that was estimated in single precision.
@@ -47,7 +47,7 @@ class ChannelModel(ABC):
         check_system(system)
         trials = check_int("trials", trials, 0, MAX_TRIALS)
         first, seed = check_int("first", first, 0, MAX_TRIALS), check_seed(seed)
-        shape = (system.num_users, system.num_users, system.num_rx, system.num_tx)
+        shape = system.channel_shape
         fading = gaussians(seed, Stream.FADING, first, trials, shape, resolve_threads(threads))
         return self._shape(fading, seed, first)
 
@@ -105,8 +105,8 @@ class Rician(ChannelModel):
         vars(self).update(k_factor=check_real("k_factor", self.k_factor, 0))
 
     def _shape(self, fading: ComplexArray, seed: int, first: int) -> ComplexArray:
-        trials, users, _, num_rx, num_tx = fading.shape
-        draws = gaussians(seed, Stream.LINE_OF_SIGHT, first, trials, (3, users, users, 1, 1))
+        trials, *links, num_rx, num_tx = fading.shape
+        draws = gaussians(seed, Stream.LINE_OF_SIGHT, first, trials, (3, *links, 1, 1))
         phase, arrival, departure = np.angle(draws).swapaxes(0, 1)
         at_rx = np.exp(1j * (phase + np.pi * np.sin(arrival) * np.arange(num_rx)[:, None]))
         at_tx = np.exp(-1j * np.pi * np.sin(departure) * np.arange(num_tx))

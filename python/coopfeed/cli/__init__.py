@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from coopfeed._native import simd_path
+from coopfeed._core.native import simd_path
 from coopfeed._version import __version__
 
 _COMMANDS = {

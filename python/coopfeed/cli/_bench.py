@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import argparse
 
-from coopfeed.benchmarks._cases import CASES
-from coopfeed.benchmarks._report import (
+from coopfeed.benchmarks import (
+    CASES,
     HEADER,
     as_row,
     describe_machine,
@@ -18,8 +18,7 @@ from coopfeed.benchmarks._report import (
     plot_ratios,
 )
 from coopfeed.cli._options import add_overwrite, check_outputs, free_name
-from coopfeed.experiments._plots import check_plot_path, save_figure
-from coopfeed.experiments._tables import write_csv
+from coopfeed.results import check_plot_path, save_figure, write_csv
 
 _SECONDS_A_CASE = 1.0
 

@@ -7,9 +7,9 @@ import argparse
 
 from coopfeed.cli._experiment import add_channels
 from coopfeed.cli._options import add_system, add_threads, given
-from coopfeed.experiments._bits import DEFAULT_TRIALS, find_bits, format_answers
-from coopfeed.experiments._settings import parse_sweep, resolve_channels, resolve_system
-from coopfeed.schemes._design import RECEIVERS
+from coopfeed.experiments import parse_sweep, resolve_channels, resolve_system
+from coopfeed.paper import DEFAULT_TRIALS, find_bits, format_answers
+from coopfeed.schemes import RECEIVERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,16 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from coopfeed._checks import ComplexArray, check_int
-from coopfeed._limits import require_memory
-from coopfeed._linalg import adjoint, svd
+from coopfeed._core.checks import ComplexArray, check_int
+from coopfeed._core.limits import require_memory
+from coopfeed._core.linalg import adjoint, svd
 from coopfeed.cli._options import add_channel_file, add_overwrite, add_threads, check_outputs, given
-from coopfeed.codebooks._codebook import Codebook
-from coopfeed.codebooks._describe import describe_codebook
-from coopfeed.codebooks.families import FAMILIES, GivensQuantizer, lloyd_codebook
-from coopfeed.io import load_channels
-from coopfeed.io._atomic import as_path
-from coopfeed.io._writers import CONTAINERS, check_suffix
+from coopfeed.codebooks import Codebook, lloyd_codebook
+from coopfeed.feedback import FAMILIES, GivensQuantizer, describe_codebook
+from coopfeed.io import CONTAINERS, as_path, check_suffix, load_channels
 
 _HELP = {
     "num_antennas": "rows of a codeword",

@@ -8,12 +8,9 @@ import numpy as np
 
 from coopfeed.cli._experiment import add_experiment, shared_arguments
 from coopfeed.cli._options import add_overwrite, check_outputs, given
-from coopfeed.experiments._compare import DEFAULT_TRIALS, compare
-from coopfeed.experiments._comparison import ranking_point
-from coopfeed.experiments._plan import DEFAULT_SNR_DB
-from coopfeed.experiments._plots import check_plot_path
-from coopfeed.experiments._settings import CODEBOOK_FILE_KEYS
-from coopfeed.schemes._registry import SCHEMES
+from coopfeed.experiments import CODEBOOK_FILE_KEYS, DEFAULT_SNR_DB, DEFAULT_TRIALS, compare
+from coopfeed.results import check_plot_path, ranking_point
+from coopfeed.schemes import SCHEMES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,19 +6,17 @@ import argparse
 from typing import Any
 
 from coopfeed.cli._options import add_channel_file, add_system, add_threads, given
-from coopfeed.codebooks.families import FAMILIES
-from coopfeed.experiments._plan import DEFAULT_TRIALS
-from coopfeed.experiments._settings import (
+from coopfeed.experiments import (
+    DEFAULT_TRIALS,
+    FEEDBACK_MODES,
     parse_sweep,
     resolve_channels,
     resolve_codebook,
     resolve_system,
 )
-from coopfeed.experiments._variant import FEEDBACK_MODES
-from coopfeed.power._registry import POLICIES
-from coopfeed.schemes._design import RECEIVERS
-from coopfeed.schemes._iteration import CSI_MODES
-from coopfeed.schemes._registry import SCHEMES
+from coopfeed.feedback import FAMILIES
+from coopfeed.power import POLICIES
+from coopfeed.schemes import CSI_MODES, RECEIVERS, SCHEMES
 
 _PASSED_ON = (
     "bits",

@@ -9,18 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from coopfeed._cluster import connect
+from coopfeed._runtime.checkpoint import Checkpoint, open_checkpoint
+from coopfeed._runtime.cluster import connect
 from coopfeed.cli._options import add_overwrite, check_outputs
-from coopfeed.experiments._plots import check_plot_path
-from coopfeed.experiments._result_files import is_container
-from coopfeed.io._atomic import _descriptor, atomic_write
-from coopfeed.io._checkpoint import Checkpoint, open_checkpoint
-from coopfeed.io._lock import locked
-from coopfeed.io._writers import CONTAINERS, check_suffix
+from coopfeed.io import CONTAINERS, atomic_write, check_suffix, locked, stream_descriptor
+from coopfeed.results import check_plot_path, is_container
 
 if TYPE_CHECKING:
-    from coopfeed.experiments._result import Result
-    from coopfeed.experiments._study_result import StudyResult
+    from coopfeed.results import Result, StudyResult
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,7 @@ class LongRun:
 
 def is_stream(path: Path) -> bool:
     """Whether this is a pipe, a device or standard output, where no earlier result can be lost."""
-    return _descriptor(path) is not None or (path.exists() and not path.is_file())
+    return stream_descriptor(path) is not None or (path.exists() and not path.is_file())
 
 
 def _is_own(checkpoint: Checkpoint | None, path: Path) -> bool:

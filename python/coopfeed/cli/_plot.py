@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from coopfeed.cli._options import add_overwrite, check_outputs
-from coopfeed.experiments._study_result import load_result
+from coopfeed.results import load_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

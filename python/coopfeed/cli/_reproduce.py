@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from coopfeed.cli._options import add_overwrite, add_threads, free_name, given
-from coopfeed.experiments._reproduce import DEFAULT_TRIALS, reproduce
+from coopfeed.paper import DEFAULT_TRIALS, reproduce
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,8 +11,7 @@ from pathlib import Path
 
 from coopfeed.cli._long_run import add_interval_width, add_long_run, is_stream, long_run
 from coopfeed.cli._options import add_threads, given
-from coopfeed.experiments._study import run_study
-from coopfeed.experiments._study_file import read_study
+from coopfeed.experiments import read_study, run_study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

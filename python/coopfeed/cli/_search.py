@@ -10,18 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from coopfeed._checks import ComplexArray, check_int
-from coopfeed._limits import DEFAULT_MEMORY_BUDGET, MAX_SEARCH_BITS
-from coopfeed._random import derive_seed
+from coopfeed._core.checks import ComplexArray, check_int
+from coopfeed._core.limits import DEFAULT_MEMORY_BUDGET, MAX_SEARCH_BITS
+from coopfeed._core.random import derive_seed
 from coopfeed.cli._long_run import add_long_run, long_run
 from coopfeed.cli._options import add_threads, given
-from coopfeed.codebooks._codebook import Codebook
-from coopfeed.codebooks._match import Match
-from coopfeed.codebooks.families import family_codebook, is_family
-from coopfeed.experiments._result_files import is_container
-from coopfeed.experiments._tables import format_table
-from coopfeed.experiments._variant import PAPER_BITS
+from coopfeed.codebooks import Codebook, Match
+from coopfeed.experiments import PAPER_BITS
+from coopfeed.feedback import family_codebook, is_family
 from coopfeed.io import SeededRecord, read_codebook, write_arrays
+from coopfeed.results import format_table, is_container
 
 _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _SHOWN_ROWS = 10

@@ -6,8 +6,8 @@ import argparse
 
 from coopfeed.cli._experiment import add_experiment, experiment_arguments
 from coopfeed.cli._long_run import add_interval_width, add_long_run, long_run
-from coopfeed.experiments._simulate import simulate
-from coopfeed.schemes._registry import SCHEMES
+from coopfeed.experiments import simulate
+from coopfeed.schemes import SCHEMES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from coopfeed._checks import (
+from coopfeed._core.checks import (
     ComplexArray,
     IndexArray,
     RealArray,
@@ -18,7 +18,7 @@ from coopfeed._checks import (
     check_int,
     resolve_threads,
 )
-from coopfeed._limits import (
+from coopfeed._core.limits import (
     DEFAULT_MEMORY_BUDGET,
     MAX_ANTENNAS,
     MAX_SEARCH_BITS,
@@ -26,18 +26,17 @@ from coopfeed._limits import (
     require_memory,
     usable_memory,
 )
-from coopfeed._linalg import adjoint
-from coopfeed._native import kernels
+from coopfeed._core.linalg import adjoint
+from coopfeed._core.native import kernels
+from coopfeed._runtime.checkpoint import Checkpoint
 from coopfeed.codebooks._indexes import Indexes
 from coopfeed.codebooks._match import Match, WeightedMatch
 from coopfeed.codebooks._queries import Objective, Queries
 from coopfeed.codebooks._ranges import Execution
 from coopfeed.codebooks._scan import scan
-from coopfeed.codebooks._storage import InArray, InFile, Seeded, Storage
+from coopfeed.codebooks._storage import InArray, InFile, Seeded, Storage, identify
 from coopfeed.codebooks._subspaces import orthonormalize
-from coopfeed.io import SeededRecord, read_codebook, write_codebook
-from coopfeed.io._atomic import PathLike
-from coopfeed.io._checkpoint import Checkpoint
+from coopfeed.io import PathLike, SeededRecord, read_codebook, write_codebook
 
 # Up to this size, a seeded codebook's file also holds the codewords, for NumPy and MATLAB.
 _SPELLED_OUT_BYTES = 2**25
@@ -153,6 +152,10 @@ class Codebook:
     def seed(self) -> int | None:
         """The seed of a random codebook, otherwise None."""
         return self._storage.record.seed if isinstance(self._storage, Seeded) else None
+
+    def fingerprint(self) -> dict[str, Any]:
+        """Plain data that differs whenever the codewords do. Checkpoints store it."""
+        return identify(self._storage)
 
     def __len__(self) -> int:
         return self._storage.shape[0]

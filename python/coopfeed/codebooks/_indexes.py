@@ -6,8 +6,8 @@ import os
 import threading
 from typing import Any
 
-from coopfeed._limits import usable_memory
-from coopfeed._native import kernels
+from coopfeed._core.limits import usable_memory
+from coopfeed._core.native import kernels
 from coopfeed.codebooks._storage import InFile, Storage
 
 # Pruning pays where a cell of neighbours is small against the whole manifold.

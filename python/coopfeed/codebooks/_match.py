@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from coopfeed._checks import IndexArray, RealArray
+from coopfeed._core.checks import IndexArray, RealArray
 
 
 @dataclass(frozen=True, eq=False)

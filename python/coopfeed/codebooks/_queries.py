@@ -5,8 +5,8 @@ from __future__ import annotations
 import enum
 from typing import NamedTuple
 
-from coopfeed._checks import ComplexArray, IndexArray, RealArray
-from coopfeed._native import kernels
+from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
+from coopfeed._core.native import kernels
 from coopfeed.codebooks._storage import Storage
 
 # Multiply-adds between updates of a progress bar: a fraction of a second.

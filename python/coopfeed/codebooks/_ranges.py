@@ -8,15 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopfeed._cluster import cluster_map
-from coopfeed._native import kernels
-from coopfeed._progress import progress_bar
+from coopfeed._core.native import kernels
+from coopfeed._core.progress import progress_bar
+from coopfeed._runtime.checkpoint import Checkpoint, open_checkpoint, reading_fields, saving
+from coopfeed._runtime.cluster import cluster_map
 from coopfeed.codebooks._queries import STEP_WORK, Best, Objective, Queries, pair_work
 from coopfeed.codebooks._storage import InFile, Storage, identify
-from coopfeed.io import ArraySource
-from coopfeed.io._atomic import PathLike
-from coopfeed.io._checkpoint import Checkpoint, open_checkpoint, reading_fields, saving
-from coopfeed.io._lazy import content_digest
+from coopfeed.io import ArraySource, PathLike, content_digest
 
 # Making a codeword costs about as much as screening it for this many queries.
 _MAKE_IN_QUERIES = 500

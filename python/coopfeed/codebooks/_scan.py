@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopfeed._progress import progress_bar
+from coopfeed._core.progress import progress_bar
 from coopfeed.codebooks._indexes import Indexes
 from coopfeed.codebooks._queries import STEP_WORK, Best, Objective, Queries, pair_work
 from coopfeed.codebooks._ranges import Execution, scan_ranges

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from coopfeed._checks import ComplexArray, IndexArray
-from coopfeed._native import kernels
+from coopfeed._core.checks import ComplexArray, IndexArray
+from coopfeed._core.native import kernels
 from coopfeed.codebooks._subspaces import orthonormalize
-from coopfeed.io import LazyArray, SeededRecord
-from coopfeed.io._lazy import chunk_ranges, content_digest
+from coopfeed.io import LazyArray, SeededRecord, chunk_ranges, content_digest
 
 # Codewords that fit the cache are cheaper to keep than to draw again for every candidate.
 _KEPT_BYTES = 2**22

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import ComplexArray, as_complex, check_finite, resolve_threads
-from coopfeed._limits import MAX_ANTENNAS, require_memory
-from coopfeed._native import kernels
+from coopfeed._core.checks import ComplexArray, as_complex, check_finite, resolve_threads
+from coopfeed._core.limits import MAX_ANTENNAS, require_memory
+from coopfeed._core.native import kernels
 
 
 def orthonormalize(

@@ -8,21 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopfeed._checks import RealArray, as_real
-from coopfeed._gains import Gains, sum_rate
-from coopfeed._native import kernels
-from coopfeed._pool import raise_if_cancelled
-from coopfeed._random import derive_seed
-from coopfeed._receive import OVERFLOW, flat_mmse
-from coopfeed.codebooks._emulation import EmulatedCodebook
-from coopfeed.codebooks._ensemble import Ensemble
-from coopfeed.codebooks._quantizer import Quantizer
+from coopfeed._core.checks import RealArray, as_real
+from coopfeed._core.native import kernels
+from coopfeed._core.pool import raise_if_cancelled
+from coopfeed._core.random import derive_seed
 from coopfeed.experiments._plan import Plan
-from coopfeed.experiments._statistics import Sums, moments
 from coopfeed.experiments._variant import Variant, find_scheme
-from coopfeed.power._registry import POLICIES, Allocation, allocation
-from coopfeed.schemes._link import Link
-from coopfeed.schemes._scheme import Request
+from coopfeed.feedback import EmulatedCodebook, Ensemble, Quantizer
+from coopfeed.metrics import Sums, moments
+from coopfeed.power import POLICIES, Allocation, allocation
+from coopfeed.schemes import Link, Request
+from coopfeed.systems import OVERFLOW, Gains, flat_mmse, sum_rate
 
 
 @dataclass(frozen=True, eq=False)

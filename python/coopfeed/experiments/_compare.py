@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import check_seed, resolve_threads
-from coopfeed._system import System, check_system
-from coopfeed.experiments._comparison import Comparison
+from coopfeed._core.checks import check_seed, resolve_threads
 from coopfeed.experiments._entries import Entry, make_variants
 from coopfeed.experiments._plan import DEFAULT_SNR_DB, Channels, make_plan
 from coopfeed.experiments._run import run_plan
-from coopfeed.experiments._statistics import interval
 from coopfeed.experiments._summary import summarize
 from coopfeed.io import ChannelSet
+from coopfeed.metrics import interval
+from coopfeed.results import Comparison
+from coopfeed.systems import System, check_system
 
 # Pairing needs few trials to rank, and the iterative schemes are slow.
 DEFAULT_TRIALS = 4000

@@ -10,12 +10,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from coopfeed._checks import check_choice
-from coopfeed._system import System
+from coopfeed._core.checks import check_choice
 from coopfeed.experiments._settings import CODEBOOK_FILE_KEYS, resolve_codebook
 from coopfeed.experiments._variant import NameOrFunction, Variant, find_scheme, make_variant
-from coopfeed.power._registry import POLICIES
-from coopfeed.schemes._registry import SCHEMES
+from coopfeed.power import POLICIES
+from coopfeed.schemes import SCHEMES
+from coopfeed.systems import System
 
 Entry = NameOrFunction | Mapping[str, Any]
 

@@ -8,9 +8,8 @@ from __future__ import annotations
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
-from coopfeed.codebooks._codebook import Codebook
-from coopfeed.codebooks._storage import identify
-from coopfeed.experiments._function_identity import identify_function
+from coopfeed._runtime.identity import identify_function
+from coopfeed.codebooks import Codebook
 from coopfeed.experiments._plan import Plan
 from coopfeed.experiments._summary import describe
 from coopfeed.io import ChannelSet
@@ -29,7 +28,7 @@ def identify_curve(plan: Plan) -> dict[str, Any]:
         channels.fingerprint() if isinstance(channels, ChannelSet) else _identify_object(channels)
     )
     if isinstance(codebook, Codebook):
-        identity["codebook"] = identify(codebook._storage)
+        identity["codebook"] = codebook.fingerprint()
     elif codebook is not None:
         identity["codebook"] = _identify_object(codebook)
     return identity

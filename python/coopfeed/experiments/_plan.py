@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import (
+from coopfeed._core.checks import (
     ComplexArray,
     RealArray,
     as_numeric,
@@ -19,19 +19,18 @@ from coopfeed._checks import (
     check_real,
     check_seed,
 )
-from coopfeed._limits import (
+from coopfeed._core.limits import (
     MAX_ABS_SNR_DB,
     MAX_SNR_POINTS,
     MAX_TRIALS,
     MAX_TRIALS_PER_CODEBOOK,
     require_memory,
 )
-from coopfeed._system import System
 from coopfeed.channels import ChannelModel, Rayleigh
 from coopfeed.experiments._variant import Variant
-from coopfeed.io import ChannelSet, open_channels
-from coopfeed.io._atomic import PathLike
-from coopfeed.schemes._design import check_channel_shape
+from coopfeed.io import ChannelSet, PathLike, open_channels
+from coopfeed.schemes import check_channel_shape
+from coopfeed.systems import System
 
 DEFAULT_SNR_DB = (-10, -5, 0, 5, 10, 15, 20, 25, 30)
 DEFAULT_TRIALS = 100_000

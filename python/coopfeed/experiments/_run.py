@@ -7,13 +7,13 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from coopfeed._checks import resolve_threads
-from coopfeed._cluster import cluster_map
-from coopfeed._pool import ordered_map
-from coopfeed._progress import progress_bar
+from coopfeed._core.checks import resolve_threads
+from coopfeed._core.pool import ordered_map
+from coopfeed._core.progress import progress_bar
+from coopfeed._runtime.cluster import cluster_map
 from coopfeed.experiments._block import run_block
 from coopfeed.experiments._plan import Plan
-from coopfeed.experiments._statistics import Sums, add, count_groups, interval
+from coopfeed.metrics import Sums, add, count_groups, interval
 
 # Fewer independent groups than this can look precise by chance.
 _GROUPS_BEFORE_STOPPING = 40

@@ -11,17 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from coopfeed._checks import check_real
-from coopfeed._progress import progress_bar
+from coopfeed._core.checks import check_real
+from coopfeed._core.progress import progress_bar
+from coopfeed._runtime.checkpoint import Checkpoint, open_checkpoint, reading_fields, saving
 from coopfeed.experiments._identity import identify_curve
 from coopfeed.experiments._plan import Plan
-from coopfeed.experiments._result import Result
-from coopfeed.experiments._result_files import Grid, pack_results
 from coopfeed.experiments._run import Goal, Tally, extend
 from coopfeed.experiments._summary import summarize
-from coopfeed.io import ChannelSet
-from coopfeed.io._atomic import PathLike
-from coopfeed.io._checkpoint import Checkpoint, open_checkpoint, reading_fields, saving
+from coopfeed.io import ChannelSet, PathLike
+from coopfeed.results import Grid, Result, pack_results
 
 # The cap when only an interval width is asked for.
 _MOST_TRIALS_FOR_A_WIDTH = 10**8

@@ -7,14 +7,13 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from coopfeed._limits import MAX_SNR_POINTS
-from coopfeed._system import System
+from coopfeed._core.limits import MAX_SNR_POINTS
 from coopfeed.channels import ChannelModel, parse_model
-from coopfeed.codebooks._codebook import Codebook
-from coopfeed.codebooks._quantizer import Quantizer
-from coopfeed.codebooks.families import family_codebook, is_family
+from coopfeed.codebooks import Codebook
 from coopfeed.experiments._variant import PAPER_BITS, find_scheme
+from coopfeed.feedback import Quantizer, family_codebook, is_family
 from coopfeed.io import ChannelSet, open_channels
+from coopfeed.systems import System
 
 SYSTEM_KEYS = tuple(field.name for field in fields(System))
 CHANNEL_FILE_KEYS = ("variable", "axes", "layout", "shape", "normalize")

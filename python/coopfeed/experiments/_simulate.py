@@ -6,14 +6,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from coopfeed._system import System
-from coopfeed.codebooks._quantizer import Quantizer
+from coopfeed._runtime.checkpoint import Checkpoint
 from coopfeed.experiments._plan import DEFAULT_SNR_DB, Channels, make_plan
-from coopfeed.experiments._result import Result
 from coopfeed.experiments._session import make_curve, run_curves
 from coopfeed.experiments._variant import NameOrFunction, make_variant
-from coopfeed.io._atomic import PathLike
-from coopfeed.io._checkpoint import Checkpoint
+from coopfeed.feedback import Quantizer
+from coopfeed.io import PathLike
+from coopfeed.results import Result
+from coopfeed.systems import System
 
 
 def simulate(

@@ -6,10 +6,10 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
-from coopfeed._checks import check_choice
-from coopfeed._limits import require_memory
+from coopfeed._core.checks import check_choice
+from coopfeed._core.limits import require_memory
+from coopfeed._runtime.checkpoint import Checkpoint
 from coopfeed.experiments._plan import DEFAULT_SNR_DB, make_plan
-from coopfeed.experiments._result_files import Grid
 from coopfeed.experiments._session import Curve, make_curve, run_curves
 from coopfeed.experiments._settings import (
     CODEBOOK_FILE_KEYS,
@@ -25,12 +25,11 @@ from coopfeed.experiments._study_file import (
     locate_files,
     read_study,
 )
-from coopfeed.experiments._study_result import StudyResult
 from coopfeed.experiments._variant import make_variant
-from coopfeed.io._atomic import PathLike
-from coopfeed.io._checkpoint import Checkpoint
-from coopfeed.power._registry import POLICIES
-from coopfeed.schemes._registry import SCHEMES
+from coopfeed.io import PathLike
+from coopfeed.power import POLICIES
+from coopfeed.results import Grid, StudyResult
+from coopfeed.schemes import SCHEMES
 
 _BYTES_PER_POINT_AND_SNR = 1000
 _FEEDBACK_KEYS = ("bits", "feedback", "codebook", *CODEBOOK_FILE_KEYS)

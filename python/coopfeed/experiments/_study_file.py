@@ -11,19 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from coopfeed._checks import check_choice
-from coopfeed._limits import MAX_GRID_POINTS, MAX_STUDY_BYTES
-from coopfeed.codebooks.families import is_family
+from coopfeed._core.checks import check_choice
+from coopfeed._core.limits import MAX_GRID_POINTS, MAX_STUDY_BYTES
 from coopfeed.experiments._settings import (
     CHANNEL_FILE_KEYS,
     CODEBOOK_FILE_KEYS,
     SYSTEM_KEYS,
     parse_sweep,
 )
-from coopfeed.io._atomic import PathLike, as_path
-from coopfeed.io._text import text_encoding
-from coopfeed.power._registry import POLICIES
-from coopfeed.schemes._registry import SCHEMES
+from coopfeed.feedback import is_family
+from coopfeed.io import PathLike, as_path, text_encoding
+from coopfeed.power import POLICIES
+from coopfeed.schemes import SCHEMES
 
 VERSION = 1
 OPTION_KEYS = frozenset().union(

@@ -9,9 +9,9 @@ import numpy as np
 
 from coopfeed._version import __version__
 from coopfeed.experiments._plan import Plan
-from coopfeed.experiments._result import Result
-from coopfeed.experiments._statistics import Sums, count_groups, interval, proportion_interval
 from coopfeed.experiments._variant import Variant, name_of
+from coopfeed.metrics import Sums, count_groups, interval, proportion_interval
+from coopfeed.results import Result
 
 
 def describe(plan: Plan, variant: Variant) -> dict[str, Any]:

@@ -7,16 +7,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from coopfeed._checks import check_choice, check_int
-from coopfeed._limits import MAX_EMULATED_BITS, MAX_SEARCH_BITS
-from coopfeed._system import System, check_system
-from coopfeed.codebooks._emulation import EmulatedCodebook, bits_for_formula
-from coopfeed.codebooks._quantizer import Quantizer
-from coopfeed.power._registry import POLICIES, check_options
-from coopfeed.schemes._design import RECEIVERS, check_codebook
-from coopfeed.schemes._plugin import scheme_from_function
-from coopfeed.schemes._registry import SCHEMES
-from coopfeed.schemes._scheme import CodebookShape, Scheme
+from coopfeed._core.checks import check_choice, check_int
+from coopfeed._core.limits import MAX_EMULATED_BITS, MAX_SEARCH_BITS
+from coopfeed.feedback import EmulatedCodebook, Quantizer, bits_for_formula
+from coopfeed.power import POLICIES, check_options
+from coopfeed.schemes import (
+    RECEIVERS,
+    SCHEMES,
+    CodebookShape,
+    Scheme,
+    check_codebook,
+    scheme_from_function,
+)
+from coopfeed.systems import System, check_system
 
 PAPER_BITS = 8
 FEEDBACK_MODES = ("auto", "search", "emulate")

@@ -1,7 +1,7 @@
 """Reading and writing users' files, at the level of arrays."""
 
 from coopfeed.io._arrays import open_array, read_arrays, write_arrays
-from coopfeed.io._atomic import atomic_write
+from coopfeed.io._atomic import PathLike, as_path, atomic_write, stream_descriptor
 from coopfeed.io._channel_axes import LAYOUTS
 from coopfeed.io._channels import (
     NORMALIZATIONS,
@@ -11,22 +11,35 @@ from coopfeed.io._channels import (
     open_channels,
 )
 from coopfeed.io._codebook_files import SeededRecord, read_codebook, write_codebook
-from coopfeed.io._lazy import ArraySource, LazyArray
+from coopfeed.io._lazy import ArraySource, LazyArray, chunk_ranges, content_digest
+from coopfeed.io._lock import locked
+from coopfeed.io._text import text_encoding
+from coopfeed.io._writers import CONTAINERS, check_suffix, write_npz
 
 __all__ = [
+    "CONTAINERS",
     "LAYOUTS",
     "NORMALIZATIONS",
     "ArraySource",
     "ChannelSet",
     "LazyArray",
+    "PathLike",
     "SeededRecord",
+    "as_path",
     "assemble_channels",
     "atomic_write",
+    "check_suffix",
+    "chunk_ranges",
+    "content_digest",
     "load_channels",
+    "locked",
     "open_array",
     "open_channels",
     "read_arrays",
     "read_codebook",
+    "stream_descriptor",
+    "text_encoding",
     "write_arrays",
     "write_codebook",
+    "write_npz",
 ]

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._checks import as_numeric
-from coopfeed._limits import require_memory
+from coopfeed._core.checks import as_numeric
+from coopfeed._core.limits import require_memory
 from coopfeed.io._atomic import PathLike, as_path, atomic_write
 from coopfeed.io._container import Container, FileArray
 from coopfeed.io._writers import CONTAINERS, check_suffix, write_hdf5, write_mat, write_npz

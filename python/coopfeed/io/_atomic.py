@@ -41,7 +41,7 @@ def atomic_write(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
     given = as_path(path)
     if given.is_dir() or os.fspath(path).endswith(("/", os.sep)):
         raise IsADirectoryError(f"cannot write {given}: it is a folder, so add a file name")
-    descriptor = _descriptor(given)
+    descriptor = stream_descriptor(given)
     if descriptor is not None or (given.exists() and not given.is_file()):
         writer = _copy_when_done(given, descriptor)
     else:
@@ -50,7 +50,7 @@ def atomic_write(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
         yield temporary
 
 
-def _descriptor(path: Path) -> int | None:
+def stream_descriptor(path: Path) -> int | None:
     """The open descriptor that ``path`` stands for. It may lead on to a redirected file."""
     for _ in range(_MAX_LINKS):
         folder = os.path.realpath(path.parent)

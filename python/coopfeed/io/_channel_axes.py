@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from coopfeed._checks import check_choice
-from coopfeed._limits import MAX_ANTENNAS, MAX_USERS
+from coopfeed._core.checks import check_choice
+from coopfeed._core.limits import MAX_ANTENNAS, MAX_USERS
 from coopfeed.io._axes import Names, arrange, fit_axes, split_axes
 from coopfeed.io._container import FileArray
 from coopfeed.io._lazy import LazyArray

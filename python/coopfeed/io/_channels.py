@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import ComplexArray, check_choice, check_finite, check_int
-from coopfeed._limits import MAX_USERS
+from coopfeed._core.checks import ComplexArray, check_choice, check_finite, check_int
+from coopfeed._core.limits import MAX_USERS
 from coopfeed.io._atomic import PathLike
 from coopfeed.io._channel_axes import view_channels
 from coopfeed.io._container import Container, FileArray

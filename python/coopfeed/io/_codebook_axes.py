@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopfeed._checks import check_choice
-from coopfeed._limits import MAX_ANTENNAS
+from coopfeed._core.checks import check_choice
+from coopfeed._core.limits import MAX_ANTENNAS
 from coopfeed.io._axes import Names, arrange, fit_axes, split_axes
 from coopfeed.io._lazy import LazyArray, chunk_ranges
 from coopfeed.io._stored import Shape, Stored, listing

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._checks import ComplexArray, as_complex, check_finite, check_int, check_seed
-from coopfeed._limits import MAX_ANTENNAS, MAX_EMULATED_BITS, require_memory
+from coopfeed._core.checks import ComplexArray, as_complex, check_finite, check_int, check_seed
+from coopfeed._core.limits import MAX_ANTENNAS, MAX_EMULATED_BITS, require_memory
 from coopfeed.io._arrays import load_variable
 from coopfeed.io._atomic import PathLike, as_path, atomic_write
 from coopfeed.io._codebook_axes import (

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._limits import require_memory
+from coopfeed._core.limits import require_memory
 from coopfeed.io._numpy_files import decode_strings
 from coopfeed.io._stored import (
     Block,

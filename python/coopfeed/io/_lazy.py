@@ -11,8 +11,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import ComplexArray, as_numeric, check_int
-from coopfeed._limits import require_memory
+from coopfeed._core.checks import ComplexArray, as_numeric, check_int
+from coopfeed._core.limits import require_memory
 from coopfeed.io._stored import (
     CHUNK_BYTES,
     Block,

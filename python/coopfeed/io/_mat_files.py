@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from coopfeed._limits import require_memory
+from coopfeed._core.limits import require_memory
 from coopfeed.io._stored import InMemory, Shape, Variable, file_stamp, parsing
 from coopfeed.io._tree import MAX_DEPTH, TOO_DEEP, CellNode, Node
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from coopfeed._limits import format_bytes, require_memory
+from coopfeed._core.limits import format_bytes, require_memory
 from coopfeed.io._stored import InMemory, Mapped, Shape, Variable, is_numeric, parsing
 
 _NPZ = ".npz archive"

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from coopfeed._checks import ComplexArray, RealArray
-from coopfeed._limits import MAX_ANTENNAS
+from coopfeed._core.checks import ComplexArray, RealArray
+from coopfeed._core.limits import MAX_ANTENNAS
 from coopfeed.io._codebook_axes import TOLERANCE, describe_size
 from coopfeed.io._container import FileArray
 from coopfeed.io._lazy import LazyArray, Source, chunk_ranges

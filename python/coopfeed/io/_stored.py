@@ -17,7 +17,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._checks import check_int
+from coopfeed._core.checks import check_int
 
 Shape = tuple[int, ...]
 Block = tuple[slice, ...]

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from coopfeed._checks import RealArray
-from coopfeed._limits import require_memory
+from coopfeed._core.checks import RealArray
+from coopfeed._core.limits import require_memory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from coopfeed._limits import format_bytes
+from coopfeed._core.limits import format_bytes
 from coopfeed.io._hdf5_files import hdf5_lock
 from coopfeed.io._lazy import Source, chunk_ranges
 

@@ -12,8 +12,16 @@ from coopfeed.power._gradient import (
     gradient_messages,
     gradient_trace,
 )
+from coopfeed.power._margin import PAPER_TAU as PAPER_TAU
+from coopfeed.power._margin import check_tau as check_tau
 from coopfeed.power._margin import margin, margin_rate
+from coopfeed.power._model import check_shapes as check_shapes
+from coopfeed.power._model import checked as checked
 from coopfeed.power._optimal import optimal
+from coopfeed.power._registry import POLICIES as POLICIES
+from coopfeed.power._registry import Allocation as Allocation
+from coopfeed.power._registry import allocation as allocation
+from coopfeed.power._registry import check_options as check_options
 
 __all__ = [
     "GradientMessages",

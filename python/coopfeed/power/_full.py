@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopfeed._checks import RealArray
-from coopfeed._gains import Gains
+from coopfeed._core.checks import RealArray
 from coopfeed.power._model import check_max_power, check_shapes
+from coopfeed.systems import Gains
 
 
 def full(gains: Gains, max_power: float) -> RealArray:

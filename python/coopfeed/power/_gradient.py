@@ -9,9 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import IndexArray, RealArray, as_real, check_choice, check_int, check_real
-from coopfeed._gains import Gains, as_powers
-from coopfeed._limits import require_memory
+from coopfeed._core.checks import (
+    IndexArray,
+    RealArray,
+    as_real,
+    check_choice,
+    check_int,
+    check_real,
+)
+from coopfeed._core.limits import require_memory
 from coopfeed.power._model import (
     bound_rate,
     check_max_power,
@@ -22,6 +28,7 @@ from coopfeed.power._model import (
     received,
     trials_last,
 )
+from coopfeed.systems import Gains, as_powers
 
 MAX_ITERATIONS = 100_000
 _ITERATIONS = 50

@@ -7,8 +7,7 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import RealArray, check_real
-from coopfeed._gains import Gains, as_powers
+from coopfeed._core.checks import RealArray, check_real
 from coopfeed.power._model import (
     bound_rate,
     check_max_power,
@@ -17,6 +16,7 @@ from coopfeed.power._model import (
     cross_bound,
     received,
 )
+from coopfeed.systems import Gains, as_powers
 
 PAPER_TAU = 2.0
 

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from coopfeed._checks import RealArray, as_real, check_real
-from coopfeed._gains import Gains, sum_rate
-from coopfeed._limits import require_memory
+from coopfeed._core.checks import RealArray, as_real, check_real
+from coopfeed._core.limits import require_memory
+from coopfeed.systems import Gains, sum_rate
 
 # Sums over users and streams of received powers up to this size stay finite.
 _MAX_RECEIVED_POWER = 1e300

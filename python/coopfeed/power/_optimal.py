@@ -17,8 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._checks import IndexArray, RealArray, check_choice
-from coopfeed._gains import Gains
+from coopfeed._core.checks import IndexArray, RealArray, check_choice
 from coopfeed.power._model import (
     check_max_power,
     check_shapes,
@@ -28,6 +27,7 @@ from coopfeed.power._model import (
     received,
     trials_last,
 )
+from coopfeed.systems import Gains
 
 # No powers beat the returned ones by more than this fraction of the rate.
 _TOLERANCE = 1e-12

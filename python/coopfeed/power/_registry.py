@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from coopfeed._checks import IndexArray, RealArray, check_choice
-from coopfeed._gains import Gains
+from coopfeed._core.checks import IndexArray, RealArray, check_choice
 from coopfeed.power._full import full
 from coopfeed.power._gradient import ascend, check_settings, gradient
 from coopfeed.power._margin import PAPER_TAU, check_tau, margin, margin_rate
 from coopfeed.power._model import bound_rate
 from coopfeed.power._optimal import check_objective, optimal
+from coopfeed.systems import Gains
 
 
 class Allocation(NamedTuple):

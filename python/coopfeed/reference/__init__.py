@@ -9,6 +9,7 @@ from coopfeed.reference._search import (
     embed,
     random_codewords,
 )
+from coopfeed.reference._search import gaussians as gaussians
 
 __all__ = [
     "DirectSearch",

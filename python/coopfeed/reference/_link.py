@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import ComplexArray, IndexArray, RealArray
-from coopfeed._linalg import adjoint
-from coopfeed._system import System, gain_matrix
+from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
+from coopfeed._core.linalg import adjoint
 from coopfeed.reference._search import GemmSearch, brute_force_search, gaussians, random_codewords
-from coopfeed.schemes._link import Link
+from coopfeed.schemes import Link
+from coopfeed.systems import System, gain_matrix
 
 
 def _last_left_vectors(matrices: ComplexArray, count: int) -> ComplexArray:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._checks import ComplexArray, IndexArray
-from coopfeed._linalg import adjoint
+from coopfeed._core.checks import ComplexArray, IndexArray
+from coopfeed._core.linalg import adjoint
 
 _Singles = NDArray[np.float32]
 

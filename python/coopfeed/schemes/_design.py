@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import as_numeric, check_choice, check_real, resolve_threads
-from coopfeed._limits import require_memory
-from coopfeed._receive import as_channels, flat_mmse
-from coopfeed._system import System, check_system
-from coopfeed.codebooks._codebook import Codebook
-from coopfeed.codebooks._quantizer import Quantizer
+from coopfeed._core.checks import as_numeric, check_choice, check_real, resolve_threads
+from coopfeed._core.limits import require_memory
+from coopfeed.codebooks import Codebook
+from coopfeed.feedback import Quantizer
+from coopfeed.schemes._contract import CodebookShape, Request, Scheme
 from coopfeed.schemes._link import Link, unflatten
 from coopfeed.schemes._registry import SCHEMES
-from coopfeed.schemes._scheme import CodebookShape, Request, Scheme
+from coopfeed.systems import System, as_channels, check_system, flat_mmse
 
 RECEIVERS = ("own", "mmse")
 

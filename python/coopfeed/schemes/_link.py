@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._checks import ComplexArray, IndexArray, RealArray
-from coopfeed._linalg import adjoint
+from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
+from coopfeed._core.linalg import adjoint
 
 
 @dataclass(frozen=True, eq=False)

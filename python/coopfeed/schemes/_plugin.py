@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._checks import ComplexArray, as_complex, check_real
-from coopfeed._system import System
-from coopfeed.codebooks._ensemble import Ensemble
+from coopfeed._core.checks import ComplexArray, as_complex, check_real
+from coopfeed.feedback import Ensemble
+from coopfeed.schemes._contract import Request, Scheme
 from coopfeed.schemes._link import Link
-from coopfeed.schemes._scheme import Request, Scheme
+from coopfeed.systems import System
 
 # Loose enough for precoders that were normalised in single precision.
 _NORM_TOLERANCE = 1e-5

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from coopfeed.schemes._adaptive import ADAPTIVE
-from coopfeed.schemes._aligned import ALIGNED
-from coopfeed.schemes._baselines import COORDINATION, EIGENBEAM, NO_CSIT
-from coopfeed.schemes._cooperative import COOPERATIVE, PERFECT
-from coopfeed.schemes._min_leakage import MIN_LEAKAGE
-from coopfeed.schemes._rate_seeking import MAX_SINR, WMMSE
-from coopfeed.schemes._scheme import Scheme
+from coopfeed.schemes._contract import Scheme
+from coopfeed.schemes.interference._adaptive import ADAPTIVE
+from coopfeed.schemes.interference._aligned import ALIGNED
+from coopfeed.schemes.interference._baselines import COORDINATION, EIGENBEAM, NO_CSIT
+from coopfeed.schemes.interference._cooperative import COOPERATIVE, PERFECT
+from coopfeed.schemes.interference._min_leakage import MIN_LEAKAGE
+from coopfeed.schemes.interference._rate_seeking import MAX_SINR, WMMSE
 
 SCHEMES: dict[str, Scheme] = {
     "cooperative": COOPERATIVE,

@@ -1,18 +1,18 @@
 """The paper's lemmas, bounds and feedback requirements."""
 
-from coopfeed.theory._bounds import (
-    interference_bound,
-    redesigned_interference_bound,
-    stream_interference_bound,
-    sum_rate_bound,
-)
-from coopfeed.theory._grassmann import (
+from coopfeed.codebooks import (
     ball_volume,
     distortion_bound,
     log_ball_volume,
     manifold_dimension,
     mean_distortion,
     quantization_error_bound,
+)
+from coopfeed.theory._bounds import (
+    interference_bound,
+    redesigned_interference_bound,
+    stream_interference_bound,
+    sum_rate_bound,
 )
 from coopfeed.theory._throughput import margin_rate_limit, perfect_sum_rate, required_bits
 from coopfeed.theory._wishart import (

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import ComplexArray, RealArray, as_complex, as_real
-from coopfeed._gains import Gains, as_powers
-from coopfeed._system import System, check_pairwise_nulling
-from coopfeed.power._model import check_shapes, checked
+from coopfeed._core.checks import ComplexArray, RealArray, as_complex, as_real
+from coopfeed.power import check_shapes, checked
+from coopfeed.systems import Gains, System, as_powers, check_pairwise_nulling
 
 
 def check_system(system: System, *, two_users: bool = True) -> None:

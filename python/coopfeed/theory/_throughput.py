@@ -8,17 +8,17 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import RealArray, as_real, check_real
-from coopfeed._limits import MAX_ABS_SNR_DB
-from coopfeed._system import System
-from coopfeed.power._margin import PAPER_TAU, check_tau
-from coopfeed.theory._bounds import check_quantization_error, check_system, cross_gains
-from coopfeed.theory._grassmann import (
+from coopfeed._core.checks import RealArray, as_real, check_real
+from coopfeed._core.limits import MAX_ABS_SNR_DB
+from coopfeed.codebooks import (
     check_bits,
     distortion_bound,
     log_distortion_rule,
     manifold_dimension,
 )
+from coopfeed.power import PAPER_TAU, check_tau
+from coopfeed.systems import System
+from coopfeed.theory._bounds import check_quantization_error, check_system, cross_gains
 from coopfeed.theory._wishart import eigenvalue_rule, mean_wishart_eigenvalue
 
 # Rates are smooth in the logarithm of a gain: a quintic spline this fine is good to about 1e-9.

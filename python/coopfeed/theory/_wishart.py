@@ -8,8 +8,8 @@ import sys
 
 import numpy as np
 
-from coopfeed._checks import RealArray, check_int
-from coopfeed._limits import MAX_ANTENNAS
+from coopfeed._core.checks import RealArray, check_int
+from coopfeed._core.limits import MAX_ANTENNAS
 
 _NODES_PER_PANEL = 16
 # A singular value exceeds √rows + √columns + t with probability below exp(−t²).

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import ComplexArray
-from coopfeed._limits import require_memory
+from coopfeed._core.checks import ComplexArray
+from coopfeed._core.limits import require_memory
 from coopfeed.codebooks._codebook import Codebook
 from coopfeed.codebooks.families._shape import check_dimensions, resolve_size
 

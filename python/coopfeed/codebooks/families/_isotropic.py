@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from coopfeed._checks import ComplexArray
-from coopfeed._random import derive_seed
+from coopfeed._core.checks import ComplexArray
+from coopfeed._core.random import derive_seed
 from coopfeed.codebooks._subspaces import orthonormalize
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import ComplexArray, IndexArray, check_int, check_seed, resolve_threads
-from coopfeed._limits import require_memory
-from coopfeed._linalg import adjoint
+from coopfeed._core.checks import ComplexArray, IndexArray, check_int, check_seed, resolve_threads
+from coopfeed._core.limits import require_memory
+from coopfeed._core.linalg import adjoint
 from coopfeed.codebooks._codebook import Codebook
 from coopfeed.codebooks.families._isotropic import generator, isotropic
 from coopfeed.codebooks.families._shape import as_bases, check_dimensions, resolve_size

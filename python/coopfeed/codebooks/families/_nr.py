@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import ComplexArray, IndexArray, check_int
+from coopfeed._core.checks import ComplexArray, IndexArray, check_int
 from coopfeed.codebooks._codebook import Codebook
 from coopfeed.codebooks.families._dft import steering
 

@@ -7,10 +7,10 @@ from contextlib import closing
 
 import numpy as np
 
-from coopfeed._checks import ComplexArray, RealArray, check_int, check_seed, resolve_threads
-from coopfeed._limits import require_memory
-from coopfeed._linalg import adjoint
-from coopfeed._pool import ordered_map, raise_if_cancelled
+from coopfeed._core.checks import ComplexArray, RealArray, check_int, check_seed, resolve_threads
+from coopfeed._core.limits import require_memory
+from coopfeed._core.linalg import adjoint
+from coopfeed._core.pool import ordered_map, raise_if_cancelled
 from coopfeed.codebooks._codebook import Codebook
 from coopfeed.codebooks.families._isotropic import generator, isotropic
 from coopfeed.codebooks.families._shape import check_dimensions, resolve_size

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from coopfeed._checks import ComplexArray, as_numeric, check_int
-from coopfeed._limits import MAX_ANTENNAS
+from coopfeed._core.checks import ComplexArray, as_numeric, check_int
+from coopfeed._core.limits import MAX_ANTENNAS
 from coopfeed.codebooks._subspaces import orthonormalize
 
 

@@ -1,0 +1,1 @@
+"""What every layer uses: checks, limits, threads, random numbers and the compiled kernels."""

@@ -1,0 +1,1 @@
+# The compiled modules' interface, a file for each file of cpp/bindings.

@@ -1,0 +1,1 @@
+"""What long computations share: checkpoints, fingerprints and clusters."""

@@ -1,0 +1,7 @@
+"""The figures and claims of Huang and Zhang's paper."""
+
+from coopfeed.paper._bits import BitsAnswer, find_bits, format_answers
+from coopfeed.paper._claims import Claim
+from coopfeed.paper._reproduce import DEFAULT_TRIALS, reproduce
+
+__all__ = ["DEFAULT_TRIALS", "BitsAnswer", "Claim", "find_bits", "format_answers", "reproduce"]

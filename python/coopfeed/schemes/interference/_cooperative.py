@@ -1,0 +1,151 @@
+"""Huang and Zhang's inner and outer transceivers, and their extension to more users."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from coopfeed._core.checks import ComplexArray
+from coopfeed._core.linalg import adjoint, svd
+from coopfeed._core.native import kernels
+from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, first_axes
+from coopfeed.schemes._link import Link
+from coopfeed.systems import System, check_pairwise_nulling
+
+
+def complete(
+    request: Request,
+    inner_precoders: ComplexArray,
+    equalizer_width: int,
+    inner_equalizers: ComplexArray | None = None,
+) -> Link:
+    """Add the outer transceivers. By default, inner equalizers face the least interference."""
+    system = request.system
+    precoders, equalizers, designed = kernels.design_outer(
+        request.channels,
+        system.gain_matrix,
+        inner_precoders,
+        inner_equalizers,
+        equalizer_width,
+        system.num_streams,
+        request.threads,
+    )
+    if equalizer_width == system.num_rx:
+        identity = np.eye(equalizer_width, dtype=np.complex128)
+        inner_equalizers = np.broadcast_to(identity, equalizers.shape[:2] + identity.shape)
+    return Link(
+        precoders,
+        equalizers,
+        inner_precoders=inner_precoders,
+        inner_equalizers=designed if inner_equalizers is None else inner_equalizers,
+    )
+
+
+def _build(request: Request) -> Link:
+    system = request.system
+    if not system.needs_feedback:
+        return _without_feedback(request)
+    return _two_users(request) if system.num_users == 2 else _many_users(request)
+
+
+def _without_feedback(request: Request) -> Link:
+    system, trials = request.system, len(request.channels)
+    users = system.num_users
+    shape = (trials, 2) if users == 2 else (trials, users, users)
+    return replace(
+        complete(request, first_axes(request, system.precoder_width), system.equalizer_width),
+        feedback_index=np.full(shape, -1, np.int64),
+        quantization_error=np.zeros(shape),
+        interference_bound=np.zeros((trials, users, users)),
+    )
+
+
+def _two_users(request: Request) -> Link:
+    system = request.system
+    gains, width = system.gain_matrix, system.equalizer_width
+    # After quantization the inner equalizer is redesigned, so only perfect feedback keeps it.
+    keep_equalizers = request.codebook is None and width < system.num_rx
+    ideal, equalizers, eigenvalues = kernels.design_inner(
+        request.channels, gains, system.precoder_width, width, keep_equalizers, request.threads
+    )
+    if not np.isfinite(eigenvalues).all():
+        raise ValueError("the gain of channels overflows float64: rescale them")
+    index, squared_distance, inner = request.feed_back(ideal)
+    bound = np.zeros((len(ideal), 2, 2))
+    leakage = eigenvalues * squared_distance
+    bound[:, 1, 0], bound[:, 0, 1] = gains[1, 0] * leakage[:, 0], gains[0, 1] * leakage[:, 1]
+    return replace(
+        complete(request, inner, width, equalizers if keep_equalizers else None),
+        feedback_index=index,
+        quantization_error=squared_distance / system.precoder_width,
+        interference_bound=bound,
+        feedback_bits=request.feedback_bits(2),
+    )
+
+
+def _many_users(request: Request) -> Link:
+    """Each receiver tells each interferer the subspace that it hears, and they avoid them all."""
+    system, threads = request.system, request.threads
+    trials, users = request.channels.shape[:2]
+    width = system.equalizer_width
+    victims, sources = np.nonzero(~np.eye(users, dtype=bool))
+    gains = system.gain_matrix[victims, sources]
+    cross = request.channels[:, victims, sources]
+
+    incoming = _side_by_side(np.sqrt(gains)[:, None, None] * cross, users)
+    equalizers = _last_left_vectors(incoming, width, threads)
+    heard, strengths, _ = svd(adjoint(cross) @ equalizers[:, victims], False, threads=threads)
+    index, squared_distance, avoided = request.feed_back(heard)
+    by_source = _side_by_side(avoided[:, np.argsort(sources, kind="stable")], users)
+    inner = _last_left_vectors(by_source, system.precoder_width, threads)
+
+    indices = np.full((trials, users, users), -1, np.int64)
+    errors, bound = np.zeros(indices.shape), np.zeros(indices.shape)
+    indices[:, victims, sources] = index
+    errors[:, victims, sources] = squared_distance / width
+    bound[:, victims, sources] = gains * strengths[..., 0] ** 2 * squared_distance
+    return replace(
+        complete(request, inner, width, equalizers),
+        feedback_index=indices,
+        quantization_error=errors,
+        interference_bound=bound,
+        feedback_bits=request.feedback_bits(len(victims)),
+    )
+
+
+def _side_by_side(matrices: ComplexArray, users: int) -> ComplexArray:
+    """Join each user's U−1 consecutive matrices of ``(trials, U·(U−1), rows, cols)``."""
+    trials, _, rows, cols = matrices.shape
+    grouped = matrices.reshape(trials, users, users - 1, rows, cols).swapaxes(2, 3)
+    return grouped.reshape(trials, users, rows, (users - 1) * cols)
+
+
+def _last_left_vectors(matrices: ComplexArray, count: int, threads: int) -> ComplexArray:
+    is_tall = matrices.shape[-2] > matrices.shape[-1]
+    return np.ascontiguousarray(svd(matrices, is_tall, threads=threads).U[..., -count:])
+
+
+def _codebook_shape(system: System, options: Options) -> CodebookShape:
+    if not system.needs_feedback:
+        return None
+    if system.num_users == 2:
+        check_pairwise_nulling(system)
+        return system.num_tx, system.precoder_width
+    if (system.num_users - 1) * system.equalizer_width + system.precoder_width > system.num_tx:
+        raise ValueError(
+            f"infeasible system: num_users={system.num_users}, "
+            f"equalizer_width={system.equalizer_width} and precoder_width={system.precoder_width} "
+            f"break both (U-1)*Ne + Np <= L and Ne + (U-1)*Np <= K, with num_tx={system.num_tx} "
+            f"and num_rx={system.num_rx}"
+        )
+    return system.num_tx, system.equalizer_width
+
+
+def _check_only(system: System, options: Options) -> CodebookShape:
+    _codebook_shape(system, options)
+    return None
+
+
+COOPERATIVE = Scheme(_build, _codebook_shape)
+PERFECT = Scheme(_build, _check_only)

@@ -1,0 +1,74 @@
+"""Signal and interference gains: all that power control needs to know of a realization."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coopfeed._core.checks import RealArray, as_real
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """Received powers per unit of transmit power, relative to the noise after the equalizer.
+
+    With per-stream powers ``P``, stream ``l`` of user ``m`` has
+    ``SINR = P[m]·signal[m, l] / (1 + Σ_n P[n]·interference[m, l, n])``.
+
+    Attributes:
+        signal: ``(..., U, M)``.
+        interference: ``(..., U, M, U)``, by receiver, stream and transmitter, cross gain
+            included. Entry ``[m, l, m]`` comes from the link's own other streams.
+        bound: ``(..., U, U)``, by receiver and transmitter, zero on the diagonal: the paper's
+            bound ν·Np·λ·ε on ``interference[m, l, n]`` for every stream ``l``. ``None`` for a
+            scheme that has no such bound.
+    """
+
+    signal: RealArray
+    interference: RealArray
+    bound: RealArray | None = None
+
+    def sinr(self, power: ArrayLike) -> RealArray:
+        """SINR ``(..., U, M)`` at a per-stream ``power``: a number or ``(..., U)``."""
+        powers = as_powers(power, self.signal.shape[:-1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            noise = 1 + np.einsum("...mln,...n->...ml", self.interference, powers)
+            ratio: RealArray = powers[..., None] * self.signal / noise
+        if not np.isfinite(ratio).all():
+            raise ValueError("power times the channel gain overflows float64: rescale them")
+        return ratio
+
+    def sum_rate(self, power: ArrayLike) -> RealArray:
+        """True sum throughput ``(...)`` in bit/s/Hz."""
+        return sum_rate(self.sinr(power))
+
+    def worst_case(self) -> Gains:
+        """These gains with all interference at its bound; their rate is the paper's bound A."""
+        if self.bound is None:
+            raise ValueError(
+                "gains.bound is None: only the cooperative and perfect schemes bound interference"
+            )
+        worst = np.broadcast_to(self.bound[..., None, :], self.interference.shape)
+        return Gains(self.signal, worst, self.bound)
+
+
+def as_powers(power: ArrayLike, shape: tuple[int, ...]) -> RealArray:
+    """Broadcast per-user powers against ``shape``, which is ``(..., U)``."""
+    powers = as_real("power", power, minimum=0)
+    try:
+        full = np.broadcast_shapes(powers.shape, shape)
+    except ValueError:
+        raise ValueError(
+            f"power must be a number or broadcast against (..., U) = {shape}, "
+            f"got shape {powers.shape}"
+        ) from None
+    return np.broadcast_to(powers, full)
+
+
+def sum_rate(sinr: RealArray) -> RealArray:
+    """Σ log2(1 + SINR) over the last two axes, users and streams."""
+    total: RealArray = np.einsum("...ml->...", np.log1p(sinr)) / math.log(2)
+    return total
