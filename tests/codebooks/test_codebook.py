@@ -77,7 +77,7 @@ BOOK = cf.Codebook.random(4, 2, 3)
         (lambda: cf.Codebook(np.ones((3, 2, 4))), ValueError, "p <= L"),
         (lambda: cf.Codebook.random(4, 5, 3), ValueError, "rank must be at most 4"),
         (lambda: cf.Codebook.random(4, 2, 63), ValueError, "bits must be at most 62"),
-        (lambda: cf.Codebook.random(4, 2, 3.0), TypeError, "bits must be an integer"),
+        (lambda: cf.Codebook.random(4, 2, 3.5), TypeError, "bits must be an integer"),
         (lambda: cf.Codebook.random(4, 2, 3, -1), ValueError, "seed must be at least 0"),
         (lambda: cf.Codebook.random(4, 2, 50)[:], MemoryError, "would need 128 PiB"),
         (lambda: BOOK.search(np.ones((4, 1))), ValueError, r"\(..., 4, 2\) .* got \(4, 1\)"),

@@ -6,16 +6,20 @@ import math
 import numbers
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from coopfeed._core.cgroup import cpu_cap
 from coopfeed._core.limits import MAX_SEED, MAX_THREADS, require_memory
 
 ComplexArray = NDArray[np.complex128]
 RealArray = NDArray[np.float64]
 IndexArray = NDArray[np.int64]
+
+# Above this, a float may be the rounding of another integer.
+_EXACT_FLOATS = 2**53
 
 
 def as_numeric(name: str, value: ArrayLike) -> NDArray[Any]:
@@ -79,14 +83,18 @@ def as_real(name: str, value: ArrayLike, *, minimum: float = -math.inf) -> RealA
 
 
 def check_int(name: str, value: object, minimum: int = 0, maximum: int | None = None) -> int:
-    """Return ``value`` as an int within the closed range."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    """Return ``value`` as an int within the closed range. A whole float, such as 1e5, is one."""
+    is_whole_float = isinstance(value, (float, np.floating)) and float(value).is_integer()
+    if isinstance(value, bool) or not (is_whole_float or isinstance(value, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {value!r}")
-    number = int(value)
+    number = int(cast(float, value))
+    shown = f"{value:g}" if is_whole_float and abs(number) > _EXACT_FLOATS else number
     if number < minimum:
-        raise ValueError(f"{name} must be at least {minimum}, got {number}")
+        raise ValueError(f"{name} must be at least {minimum}, got {shown}")
     if maximum is not None and number > maximum:
-        raise ValueError(f"{name} must be at most {maximum}, got {number}")
+        raise ValueError(f"{name} must be at most {maximum}, got {shown}")
+    if is_whole_float and abs(number) > _EXACT_FLOATS:
+        raise TypeError(f"{name} must be an integer, got {shown}, a float too large to be exact")
     return number
 
 
@@ -119,21 +127,32 @@ def check_seed(seed: object) -> int:
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
-    """Return ``value`` if it is one of ``choices``; otherwise suggest the nearest."""
+    """Return the choice that ``value`` spells, in any case and with ``_`` or ``-``.
+
+    Use the result, not ``value``. If there is no such choice, suggest the nearest.
+    """
     known = list(choices)
-    if isinstance(value, str) and value in known:
-        return value
+    if isinstance(value, str):
+        if value in known:
+            return value
+        alike = {choice for choice in known if _folded(choice) == _folded(value)}
+        if len(alike) == 1:
+            return alike.pop()
     import difflib
 
-    nearest = difflib.get_close_matches(str(value), known, n=1)
+    spellings = {_folded(choice): choice for choice in known}
+    nearest = [spellings[s] for s in difflib.get_close_matches(_folded(str(value)), spellings, 1)]
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     raise ValueError(f"unknown {name} {value!r}: {hint}(choose from {', '.join(known)})")
+
+
+def _folded(word: str) -> str:
+    return word.strip().casefold().replace("_", "-")
 
 
 def resolve_threads(threads: int | None) -> int:
     """Return the thread count to use; ``None`` means the cores this process may use."""
     if threads is not None:
         return check_int("threads", threads, 1, MAX_THREADS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, cpu_cap() or MAX_THREADS, MAX_THREADS)

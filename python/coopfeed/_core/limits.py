@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
-from pathlib import Path
+
+from coopfeed._core.cgroup import memory_cap
 
 MAX_ANTENNAS = 256
 MAX_USERS = 32
@@ -23,7 +24,6 @@ DEFAULT_MEMORY_BUDGET = 2**30
 
 # Asking the system costs more than a small call does, and no machine lacks this much.
 _ALWAYS_FITS = 2**26
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def format_bytes(count: float) -> str:
@@ -36,20 +36,19 @@ def format_bytes(count: float) -> str:
 
 
 def usable_memory() -> int:
-    """Bytes this process may use: the least of RAM, a container's cap and ``ulimit -v``."""
+    """Bytes this process may use: the least of RAM, a job's cap and ``ulimit -v``."""
     if sys.platform == "win32":
-        return sys.maxsize
+        import ctypes
+
+        # MEMORYSTATUSEX: its own size and the load, then seven sizes, of which RAM is the first.
+        status = (ctypes.c_uint64 * 8)(64)
+        return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else sys.maxsize
     import resource
 
-    caps = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    caps = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), memory_cap() or sys.maxsize]
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
         caps.append(address_space)
-    for name in _CGROUP_LIMITS:
-        try:
-            caps.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
     return min(caps)
 
 
