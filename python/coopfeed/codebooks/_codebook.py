@@ -36,11 +36,7 @@ from coopfeed.codebooks._ranges import Execution
 from coopfeed.codebooks._scan import scan
 from coopfeed.codebooks._storage import InArray, InFile, Seeded, Storage, identify
 from coopfeed.codebooks._subspaces import orthonormalize
-from coopfeed.io import PathLike, SeededRecord, read_codebook, write_codebook
-
-# Up to this size, a seeded codebook's file also holds the codewords, for NumPy and MATLAB.
-_SPELLED_OUT_BYTES = 2**25
-_BARE_SUFFIXES = (".npy", ".txt")
+from coopfeed.io import PathLike, SeededRecord, check_codebook_output, read_codebook, write_codebook
 
 
 class Codebook:
@@ -123,15 +119,24 @@ class Codebook:
             return Codebook._over(in_file, budget)
         return Codebook._over(in_file.load(resolve_threads(None)), budget - needed)
 
-    def save(self, path: PathLike, *, overwrite: bool = True) -> None:
-        """Write .npz, .mat or .h5 (versioned), or bare codewords as .npy or .txt, atomically."""
+    def save(
+        self, path: PathLike, *, overwrite: bool = True, codewords: bool | None = None
+    ) -> None:
+        """Write .npz, .mat or .h5 (versioned), or bare codewords as .npy or .txt, atomically.
+
+        Args:
+            path: The file. Its suffix chooses the format.
+            overwrite: If false, refuse an existing file.
+            codewords: Whether a random codebook's file holds the codewords beside the seed, for
+                NumPy and MATLAB to read. Default: if they take at most 32 MiB.
+        """
         storage = self._storage
-        if not isinstance(storage, Seeded) or os.fspath(path).lower().endswith(_BARE_SUFFIXES):
-            write_codebook(path, storage, overwrite=overwrite)
-        elif 16 * math.prod(storage.shape) <= _SPELLED_OUT_BYTES:
-            write_codebook(path, storage, overwrite=overwrite, seeded=storage.record)
-        else:
-            write_codebook(path, storage.record, overwrite=overwrite)
+        record = storage.record if isinstance(storage, Seeded) else None
+        stored = check_codebook_output(
+            path, storage.shape, seeded=bool(record), codewords=codewords, overwrite=overwrite
+        )
+        source = record if record and stored == "seed" else storage
+        write_codebook(path, source, overwrite=overwrite, seeded=record)
 
     @property
     def num_antennas(self) -> int:

@@ -13,6 +13,7 @@ from coopfeed.io._channels import (
 from coopfeed.io._codebook_files import SeededRecord, read_codebook, write_codebook
 from coopfeed.io._lazy import ArraySource, LazyArray, chunk_ranges, content_digest
 from coopfeed.io._lock import locked
+from coopfeed.io._outputs import check_codebook_output, check_output
 from coopfeed.io._text import text_encoding
 from coopfeed.io._writers import CONTAINERS, check_suffix, write_npz
 
@@ -28,6 +29,8 @@ __all__ = [
     "as_path",
     "assemble_channels",
     "atomic_write",
+    "check_codebook_output",
+    "check_output",
     "check_suffix",
     "chunk_ranges",
     "content_digest",

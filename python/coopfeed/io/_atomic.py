@@ -39,15 +39,19 @@ def atomic_write(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
         overwrite: If false, refuse an existing file, also one that appears meanwhile.
     """
     given = as_path(path)
-    if given.is_dir() or os.fspath(path).endswith(("/", os.sep)):
-        raise IsADirectoryError(f"cannot write {given}: it is a folder, so add a file name")
-    descriptor = stream_descriptor(given)
-    if descriptor is not None or (given.exists() and not given.is_file()):
-        writer = _copy_when_done(given, descriptor)
-    else:
-        writer = _rename_when_done(given, overwrite)
+    writer = _copy_when_done(given) if is_stream(path) else _rename_when_done(given, overwrite)
     with writer as temporary:
         yield temporary
+
+
+def is_stream(path: PathLike) -> bool:
+    """Whether a destination is a device, a pipe or an open descriptor. A folder is refused."""
+    given = as_path(path)
+    with blaming(given, given):
+        is_folder = given.is_dir()
+    if is_folder or os.fspath(path).endswith(("/", os.sep)):
+        raise IsADirectoryError(f"cannot write {given}: it is a folder, so add a file name")
+    return stream_descriptor(given) is not None or (given.exists() and not given.is_file())
 
 
 def stream_descriptor(path: Path) -> int | None:
@@ -63,25 +67,26 @@ def stream_descriptor(path: Path) -> int | None:
 
 
 @contextmanager
-def _blaming(path: Path, temporary: Path) -> Iterator[None]:
+def blaming(path: Path, temporary: Path) -> Iterator[None]:
     """Report a failed write under the name the user gave."""
     try:
         yield
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        full = error.errno in (errno.ENOSPC, getattr(errno, "EDQUOT", None), errno.EFBIG)
         if error.errno and (full or str(error.filename) in (str(temporary), str(path))):
             raise OSError(error.errno, f"cannot write {path}: {os.strerror(error.errno)}") from None
         raise
 
 
 @contextmanager
-def _copy_when_done(path: Path, descriptor: int | None) -> Iterator[Path]:
+def _copy_when_done(path: Path) -> Iterator[Path]:
     import tempfile
 
+    descriptor = stream_descriptor(path)
     with tempfile.TemporaryDirectory() as folder:
         temporary = Path(folder, "output" + path.suffix)
         temporary.touch()
-        with _blaming(path, temporary):
+        with blaming(path, temporary):
             yield temporary
             if descriptor == 1 and sys.stdout is not None:
                 sys.stdout.flush()
@@ -91,19 +96,27 @@ def _copy_when_done(path: Path, descriptor: int | None) -> Iterator[Path]:
                 shutil.copyfileobj(finished, stream)
 
 
-@contextmanager
-def _rename_when_done(path: Path, overwrite: bool) -> Iterator[Path]:
+def _taken(path: Path) -> FileExistsError:
+    return FileExistsError(f"{path} already exists, and overwriting (--overwrite) is off")
+
+
+def temporary_beside(path: Path, overwrite: bool) -> Path:
+    """An unused name in the folder where ``path`` lands, unless ``path`` must not be written."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: the folder {target.parent} does not exist")
-    taken = FileExistsError(f"{path} already exists, and overwriting is off")
     if target.exists():
         if not overwrite:
-            raise taken
+            raise _taken(path)
         if not os.access(target, os.W_OK):
             raise PermissionError(f"cannot write {path}: the file is read-only")
-    temporary = target.with_name(f".partial-{os.urandom(8).hex()}{path.suffix[:_LONGEST_SUFFIX]}")
-    with _blaming(path, temporary):
+    return target.with_name(f".partial-{os.urandom(8).hex()}{path.suffix[:_LONGEST_SUFFIX]}")
+
+
+@contextmanager
+def _rename_when_done(path: Path, overwrite: bool) -> Iterator[Path]:
+    target, temporary = Path(os.path.realpath(path)), temporary_beside(path, overwrite)
+    with blaming(path, temporary):
         temporary.touch(exist_ok=False)
         try:
             if target.exists():
@@ -114,7 +127,7 @@ def _rename_when_done(path: Path, overwrite: bool) -> Iterator[Path]:
             if overwrite:
                 os.replace(temporary, target)
             elif not _claim(temporary, target):
-                raise taken
+                raise _taken(path)
         finally:
             temporary.unlink(missing_ok=True)
     with suppress(OSError):  # nor can all of them sync a folder

@@ -140,7 +140,7 @@ def open_channels(
             ``assemble_channels`` does.
     """
     if normalize is not None:
-        check_choice("normalize", normalize, NORMALIZATIONS)
+        normalize = check_choice("normalize", normalize, NORMALIZATIONS)
     if num_users is not None:
         num_users = check_int("num_users", num_users, 2, MAX_USERS)
     if isinstance(source, (str, os.PathLike)):

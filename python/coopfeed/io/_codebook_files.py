@@ -22,6 +22,7 @@ from coopfeed.io._codebook_axes import (
 )
 from coopfeed.io._container import Container, FileArray
 from coopfeed.io._lazy import LazyArray, Source, content_digest
+from coopfeed.io._outputs import CODEBOOK_SUFFIXES
 from coopfeed.io._sloanes import check_packing, view_packing, write_packing
 from coopfeed.io._writers import (
     CONTAINERS,
@@ -211,7 +212,7 @@ def write_codebook(
         seeded: The seed of these codewords. A versioned file stores both, and loads as seeded.
     """
     target = as_path(path)
-    suffix = check_suffix(target, (*CONTAINERS, ".npy", ".txt"))
+    suffix = check_suffix(target, CODEBOOK_SUFFIXES)
     if isinstance(source, SeededRecord):
         if suffix not in CONTAINERS:
             raise ValueError(f"a {suffix} file cannot hold a seed: use .npz, .mat or .h5")

@@ -12,7 +12,7 @@ from coopfeed._core.limits import MAX_ANTENNAS
 from coopfeed.io._codebook_axes import TOLERANCE, describe_size
 from coopfeed.io._container import FileArray
 from coopfeed.io._lazy import LazyArray, Source, chunk_ranges
-from coopfeed.io._stored import Block, Stored
+from coopfeed.io._stored import Block, Shape, Stored
 
 _ROUNDING = 1e-12
 _SAMPLE = 512
@@ -87,16 +87,22 @@ def _infer_dimension(numbers: RealArray, label: str) -> int:
     )
 
 
-def check_packing(path: Path, source: Source) -> None:
-    """Refuse codewords that would not come back from a text file of this name."""
-    count, dimension, rank = source.shape
+def check_packing_shape(path: Path, shape: Shape) -> None:
+    """Refuse a size that a text file of this name cannot hold."""
+    count, dimension, rank = shape
     if rank != 1:
         raise ValueError(f"a .txt packing holds rank one only, got rank {rank}: use .npz or .mat")
     if _sizes_in_name(path) not in (None, (dimension, count)):
         raise ValueError(
-            f"the name {path.name} does not fit {describe_size(source.shape)}: "
+            f"the name {path.name} does not fit {describe_size(shape)}: "
             f"start it with {dimension}x{count}_"
         )
+
+
+def check_packing(path: Path, source: Source) -> None:
+    """Refuse codewords that would not come back from a text file of this name."""
+    check_packing_shape(path, source.shape)
+    count, dimension, _ = source.shape
     if not _sizes_in_name(path) and _repeats_a_line(source.read(0, min(count, _SAMPLE))[:, :, 0]):
         raise ValueError(
             "the book repeats a codeword, so only the file's name can tell a reader its size: "
