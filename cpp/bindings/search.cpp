@@ -61,8 +61,47 @@ Index make_index(const HeldSource& held, bool weighted, bool pruned, int threads
   });
 }
 
+using Ceilings = std::optional<RealArray>;
+
+// Indices and costs (queries, k), as `fill(runner, winners)` writes them. With ceilings the search
+// is of a part, and any reserves follow in further columns.
+template <class Fill>
+py::tuple search_outcome(py::ssize_t count, int k, const Ceilings& ceilings, int threads,
+                         const Fill& fill) {
+  IndexArray best({count, py::ssize_t{k}});
+  RealArray cost({count, py::ssize_t{k}});
+  Winners winners{best.mutable_data(), cost.mutable_data(), k};
+  Reserves reserves;
+  if (ceilings) {
+    require_shape(*ceilings, {count});
+    winners.ceilings = ceilings->data();
+    winners.reserves = &reserves;
+  }
+  without_gil(threads, [&](const Runner& runner) { fill(runner, winners); });
+  if (reserves.entries.empty()) {
+    return py::make_tuple(best, cost);
+  }
+  py::ssize_t width = k;
+  for (const Reserves::Entry& entry : reserves.entries) {
+    width = std::max<py::ssize_t>(width, entry.place + 1);
+  }
+  const auto widened = [&](const auto& narrow, auto empty, auto member) {
+    std::decay_t<decltype(narrow)> wide({count, width});
+    auto* out = wide.mutable_data();
+    std::fill_n(out, wide.size(), empty);
+    for (py::ssize_t query = 0; query < count; ++query) {
+      std::copy_n(narrow.data() + query * k, k, out + query * width);
+    }
+    for (const Reserves::Entry& entry : reserves.entries) {
+      out[entry.query * width + entry.place] = entry.codeword.*member;
+    }
+    return wide;
+  };
+  return py::make_tuple(widened(best, -1, &Ranked::index), widened(cost, kNoCost, &Ranked::cost));
+}
+
 py::tuple search_best(const HeldSource& held, const Index* index, const ComplexArray& queries,
-                      int objective_number, int k, int threads) {
+                      int objective_number, int k, int threads, const Ceilings& ceilings) {
   const Source& source = held.source;
   require(0 <= objective_number && objective_number <= 2 && k >= 1, "an objective and a k");
   const auto objective = static_cast<Objective>(objective_number);
@@ -70,13 +109,34 @@ py::tuple search_best(const HeldSource& held, const Index* index, const ComplexA
   require_shape(queries, {kAny, source.antennas, weighted ? kAny : source.rank});
   require(index == nullptr || !weighted || index->encoding.method == Method::kProjector,
           "an index of projectors");
-  IndexArray best({queries.shape(0), py::ssize_t{k}});
-  RealArray cost({queries.shape(0), py::ssize_t{k}});
-  without_gil(threads, [&](const Runner& runner) {
-    search(runner, source, index, {queries.data(), queries.shape(0), extent(queries, 2), objective},
-           {best.mutable_data(), cost.mutable_data(), k});
+  const QueryArray array{queries.data(), queries.shape(0), extent(queries, 2), objective};
+  return search_outcome(array.count, k, ceilings, threads,
+                        [&](const Runner& runner, const Winners& winners) {
+                          search(runner, source, index, array, winners);
+                        });
+}
+
+// Ranks each row of codewords from several parts, as the search of one part would.
+py::tuple merge_parts(const IndexArray& index, const RealArray& cost, int k) {
+  require_shape(index, {kAny, kAny});
+  require_shape(cost, {index.shape(0), index.shape(1)});
+  require(k >= 1, "a k");
+  const py::ssize_t count = index.shape(0);
+  const py::ssize_t width = index.shape(1);
+  RealArray ceilings(count);
+  std::fill_n(ceilings.mutable_data(), count, kNoCost);
+  return search_outcome(count, k, ceilings, 1, [&](const Runner&, const Winners& winners) {
+    Standings standings;
+    for (py::ssize_t query = 0; query < count; ++query) {
+      standings.reset(k);
+      for (py::ssize_t at = query * width; at < (query + 1) * width; ++at) {
+        if (index.data()[at] >= 0 && std::isfinite(cost.data()[at])) {
+          standings.add({cost.data()[at], index.data()[at]});
+        }
+      }
+      winners.write(query, standings);
+    }
   });
-  return py::make_tuple(best, cost);
 }
 
 py::tuple ensemble(const ComplexArray& queries, const Array<std::uint64_t>& seeds,
@@ -96,16 +156,15 @@ py::tuple ensemble(const ComplexArray& queries, const Array<std::uint64_t>& seed
   return py::make_tuple(best, cost, codewords);
 }
 
-py::tuple aligned(const HeldSource& held, const ComplexArray& channels, int quiet, int threads) {
+py::tuple aligned(const HeldSource& held, const ComplexArray& channels, int quiet, int threads,
+                  const Ceilings& ceilings) {
   require_shape(channels, {kAny, kAny, held.source.antennas});
   require(0 < quiet && quiet <= channels.shape(1) && held.source.size() > 0, "quiet directions");
-  IndexArray best(channels.shape(0));
-  RealArray leakage(channels.shape(0));
-  without_gil(threads, [&](const Runner& runner) {
-    search_aligned(runner, held.source, channels.data(), channels.shape(0), extent(channels, 1),
-                   quiet, best.mutable_data(), leakage.mutable_data());
-  });
-  return py::make_tuple(best, leakage);
+  return search_outcome(channels.shape(0), 1, ceilings, threads,
+                        [&](const Runner& runner, const Winners& winners) {
+                          search_aligned(runner, held.source, channels.data(), channels.shape(0),
+                                         extent(channels, 1), quiet, winners);
+                        });
 }
 
 void bind_search(py::module_& module) {
@@ -115,12 +174,13 @@ void bind_search(py::module_& module) {
       .def_static("seeded", seeded_source)
       .def("fetch", fetch)
       .def("make_index", make_index)
-      .def("search", search_best)
+      .def("search", search_best, py::arg("index"), py::arg("queries"), py::arg("objective"),
+           py::arg("k"), py::arg("threads"), py::arg("ceilings") = py::none())
       .def("search_aligned", aligned);
   py::class_<Index>(module, "Index", py::module_local()).doc() = "A codebook's 8-bit tiles.";
   module.def("index_bytes", index_bytes);
   module.def("search_ensemble", ensemble);
-  module.attr("TIE_PLACES") = kTiePlaces;
+  module.def("merge_parts", merge_parts);
 }
 
 const Topic search_topic{bind_search};

@@ -4,7 +4,6 @@
 
 #include "linalg/svd.hpp"
 #include "search/aligned_screen.hpp"
-#include "search/ranking.hpp"
 
 namespace coopfeed {
 namespace {
@@ -13,10 +12,6 @@ namespace {
 constexpr std::int64_t kMaxBatch = 1024;
 constexpr int kRunGroups = 32;
 constexpr std::int64_t kRunSize = std::int64_t{kRunGroups} * kLanes;
-// Adding and subtracting this rounds a cost to kTiePlaces binary places.
-constexpr double kTieShifter = 1 << (52 - kTiePlaces);
-
-COOPFEED_INLINE Real round_ties(const Real& costs) { return (costs + kTieShifter) - kTieShifter; }
 
 // The smaller eigenvalue of a Gram matrix of two columns, as its determinant over the larger one.
 // The determinant is a sum of squared minors, which stays accurate near zero, where the winners
@@ -118,25 +113,57 @@ struct AlignedJob {
   const Scalar* channels;
   int receivers;
   int quiet;
-  std::int64_t* index;
-  double* leakage;
+  const Winners& winners;
 
   [[nodiscard]] std::int64_t entries() const { return std::int64_t{receivers} * source.antennas; }
+};
 
-  // Codewords come in index order, and only a strictly lower rounded cost takes the lead.
-  void offer(std::int64_t channel, std::int64_t codeword, double cost) const {
-    if (cost < leakage[channel]) {
-      leakage[channel] = cost;
-      index[channel] = codeword;
+// The leaders for channels `first` to `last − 1`. Codewords come in index order, so only one that
+// is strictly better than all before it can win.
+class Leaders {
+ public:
+  void reset(const Winners& winners, std::int64_t first, std::int64_t last) {
+    first_ = first;
+    standings_.resize(last - first);
+    to_beat_.resize(last - first);
+    for (std::int64_t channel = first; channel < last; ++channel) {
+      standings_[channel - first].reset(1);
+      to_beat_[channel - first] = tie_limit(winners.ceiling(channel));
     }
   }
+
+  [[nodiscard]] const double& to_beat(std::int64_t channel) const {
+    return to_beat_[channel - first_];
+  }
+
+  void offer(std::int64_t channel, std::int64_t codeword, double cost) {
+    if (cost < to_beat(channel)) {
+      to_beat_[channel - first_] = cost;
+      standings_[channel - first_].add({cost, codeword});
+    }
+  }
+
+  void write(const Winners& winners) {
+    std::int64_t channel = first_;
+    for (Standings& standings : standings_) {
+      winners.write(channel++, standings);
+    }
+  }
+
+ private:
+  std::int64_t first_ = 0;
+  std::vector<Standings> standings_;
+  std::vector<double> to_beat_;
 };
 
 // Gives every codeword to Leakage.
 class PlainSearch {
  public:
-  explicit PlainSearch(const AlignedJob& job)
-      : job_(job), measure_(job.receivers, job.source.rank, job.quiet), groups_(kRunGroups) {}
+  PlainSearch(const AlignedJob& job, Leaders& leaders)
+      : job_(job),
+        leaders_(leaders),
+        measure_(job.receivers, job.source.rank, job.quiet),
+        groups_(kRunGroups) {}
 
   void search(const Source& run, std::int64_t first, std::int64_t last, Worker& worker) {
     const auto groups = ceil_div<std::int64_t>(run.size(), kLanes);
@@ -144,12 +171,11 @@ class PlainSearch {
       run.fetch(Items::range(run.first + group * kLanes, run.last), groups_[group]);
     }
     for (std::int64_t i = first; i < last; ++i) {
-      const double& best = job_.leakage[i];
+      const double& best = leaders_.to_beat(i);
       for (std::int64_t group = 0; group < groups; ++group) {
-        const Real costs =
-            round_ties(measure_(job_.channels + i * job_.entries(), groups_[group], best));
+        const Real costs = measure_(job_.channels + i * job_.entries(), groups_[group], best);
         for (int lane = 0; lane < kLanes && any(less(costs, best)); ++lane) {
-          job_.offer(i, run.first + group * kLanes + lane, costs[lane]);
+          leaders_.offer(i, run.first + group * kLanes + lane, costs[lane]);
         }
         worker.advance(static_cast<double>(job_.entries() * run.rank * kLanes));
       }
@@ -158,6 +184,7 @@ class PlainSearch {
 
  private:
   const AlignedJob& job_;
+  Leaders& leaders_;
   Leakage measure_;
   std::vector<Matrix> groups_;
 };
@@ -165,8 +192,9 @@ class PlainSearch {
 // Few codewords pass the screen, so those of several channels share the lanes for their exact cost.
 class ScreenedSearch {
  public:
-  explicit ScreenedSearch(const AlignedJob& job)
+  ScreenedSearch(const AlignedJob& job, Leaders& leaders)
       : job_(job),
+        leaders_(leaders),
         run_(kRunSize * job.source.antennas * 2),
         channels_(job.receivers, job.source.antennas),
         codewords_(job.source.antennas, 2) {}
@@ -181,7 +209,7 @@ class ScreenedSearch {
       screen_.set_channels(channels_);
       for (int lane = 0; lane < items.count; ++lane) {
         const std::int64_t channel = items.index[lane];
-        screen_.for_each_contender(lane, job_.leakage[channel], [&](int position) {
+        screen_.for_each_contender(lane, leaders_.to_beat(channel), [&](int position) {
           waiting_channels_.index[waiting_] = channel;
           waiting_positions_.index[waiting_] = position;
           if (++waiting_ == kLanes) {
@@ -200,10 +228,10 @@ class ScreenedSearch {
     channels_.load(job_.channels, waiting_channels_);
     codewords_.load(run_.data(), waiting_positions_);
     multiply(channels_, codewords_, received_);
-    const Real costs = round_ties(smaller_of_two(received_));
+    const Real costs = smaller_of_two(received_);
     for (int lane = 0; lane < waiting_; ++lane) {
-      job_.offer(waiting_channels_.index[lane], run.first + waiting_positions_.index[lane],
-                 costs[lane]);
+      leaders_.offer(waiting_channels_.index[lane], run.first + waiting_positions_.index[lane],
+                     costs[lane]);
     }
     waiting_ = 0;
     worker.advance(static_cast<double>(job_.entries() * kLanes));
@@ -211,6 +239,7 @@ class ScreenedSearch {
 
   AlignedScreen screen_;
   const AlignedJob& job_;
+  Leaders& leaders_;
   std::vector<Scalar> run_;
   Items waiting_channels_;
   Items waiting_positions_;
@@ -225,13 +254,18 @@ void search_in_runs(const Runner& runner, const AlignedJob& job, std::int64_t co
   const std::int64_t size =
       std::clamp<std::int64_t>(ceil_div<std::int64_t>(count, runner.threads), 1, kMaxBatch);
   run_workers(runner, ceil_div(count, size), [&](Worker& worker) {
-    Search searcher(job);
+    Leaders leaders;
+    Search searcher(job, leaders);
     while (const auto task = worker.next_task()) {
+      const std::int64_t first = *task * size;
+      const std::int64_t last = std::min(count, first + size);
+      leaders.reset(job.winners, first, last);
       Source run = job.source;
       for (; run.first < job.source.last; run.first = run.last) {
         run.last = std::min(job.source.last, run.first + kRunSize);
-        searcher.search(run, *task * size, std::min(count, (*task + 1) * size), worker);
+        searcher.search(run, first, last, worker);
       }
+      leaders.write(job.winners);
     }
   });
 }
@@ -239,11 +273,8 @@ void search_in_runs(const Runner& runner, const AlignedJob& job, std::int64_t co
 }  // namespace
 
 void search_aligned(const Runner& runner, const Source& source, const Scalar* channels,
-                    std::int64_t count, int receivers, int quiet, std::int64_t* index,
-                    double* leakage) {
-  std::fill_n(index, count, source.first);
-  std::fill_n(leakage, count, std::numeric_limits<double>::infinity());
-  const AlignedJob job{source, channels, receivers, quiet, index, leakage};
+                    std::int64_t count, int receivers, int quiet, const Winners& winners) {
+  const AlignedJob job{source, channels, receivers, quiet, winners};
   if (AlignedScreen::serves(receivers, source.antennas, source.rank, quiet)) {
     search_in_runs<ScreenedSearch>(runner, job, count);
   } else {

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
-#include <new>
 
 #include "core/parallel.hpp"
 
@@ -173,10 +171,8 @@ CodeBuffer::CodeBuffer(std::int64_t bytes) {
   constexpr std::int64_t kHugePage = std::int64_t{1} << 21;
   const std::int64_t alignment = bytes >= kHugePage ? kHugePage : int8::kPairBytes;
   const std::int64_t size = ceil_div(bytes, alignment) * alignment;
-  data_.reset(static_cast<std::uint8_t*>(std::aligned_alloc(alignment, size)));
-  if (!data_) {
-    throw std::bad_alloc();
-  }
+  const std::align_val_t aligned{static_cast<std::size_t>(alignment)};
+  data_ = {static_cast<std::uint8_t*>(::operator new(size, aligned)), Free{aligned}};
 #ifdef __linux__
   if (alignment == kHugePage) {
     madvise(data_.get(), size, MADV_HUGEPAGE);  // One query streams it all: spare the TLB.
@@ -184,6 +180,8 @@ CodeBuffer::CodeBuffer(std::int64_t bytes) {
 #endif
 }
 
-void CodeBuffer::Free::operator()(std::uint8_t* pointer) const { std::free(pointer); }
+void CodeBuffer::Free::operator()(std::uint8_t* pointer) const {
+  ::operator delete(pointer, alignment);
+}
 
 }  // namespace coopfeed

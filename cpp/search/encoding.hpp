@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <new>
 
 #include "linalg/matrix.hpp"
 #include "search/int8.hpp"
@@ -73,6 +74,7 @@ class CodeBuffer {
 
  private:
   struct Free {
+    std::align_val_t alignment;
     void operator()(std::uint8_t* pointer) const;
   };
   std::unique_ptr<std::uint8_t, Free> data_;

@@ -32,6 +32,12 @@ struct Job {
   const QueryArray& queries;
   const Winners& winners;
 
+  void write(std::int64_t first, std::vector<Standings>& batch) const {
+    for (Standings& standings : batch) {
+      winners.write(first++, standings);
+    }
+  }
+
   [[nodiscard]] std::int64_t pair_work() const {
     return std::int64_t{2} * encoding.rows_per_query() * encoding.pairs;
   }
@@ -61,7 +67,7 @@ void split_queries(const Job& job) {
     while (const auto task = worker.next_task()) {
       const std::int64_t first = *task * size;
       batch.assign(job.queries.data, first, static_cast<int>(std::min(size, count - first)));
-      shortlist.reset();
+      shortlist.reset(job.winners, first);
       if (job.index->cells.empty()) {
         for (const Tile& tile : job.index->tiles) {
           shortlist.screen(tile);
@@ -70,7 +76,7 @@ void split_queries(const Job& job) {
         screen_pruned(*job.index, batch, shortlist);
       }
       shortlist.settle();
-      shortlist.merge_into(job.winners, first);
+      job.write(first, shortlist.standings());
     }
   });
 }
@@ -82,9 +88,10 @@ void split_tiles(const Job& job, const QueryBatch& batch, std::int64_t first, Wo
   const std::int64_t task_size =
       1 + kTaskWork / (job.pair_work() * job.encoding.tile_size * (batch.size() + overhead));
   std::mutex mutex;
+  std::vector<Standings> merged;
   run_workers(job.runner, ceil_div(tiles, task_size), [&](Worker& worker) {
     Shortlist shortlist(job.encoding, job.source, batch, job.winners.k, worker);
-    shortlist.reset();
+    shortlist.reset(job.winners, first);
     TileMaker maker(job.encoding, job.source);
     const CodeBuffer codes(job.encoding.bytes(job.encoding.tile_size));
     while (const auto task = worker.next_task()) {
@@ -102,8 +109,15 @@ void split_tiles(const Job& job, const QueryBatch& batch, std::int64_t first, Wo
     }
     shortlist.settle();
     const std::scoped_lock lock(mutex);
-    shortlist.merge_into(job.winners, first);
+    if (merged.empty()) {
+      merged = std::move(shortlist.standings());
+      return;
+    }
+    for (int query = 0; query < batch.size(); ++query) {
+      merged[query].merge(shortlist.standings()[query]);
+    }
   });
+  job.write(first, merged);
   caller.check();
 }
 
@@ -115,9 +129,9 @@ Method method_for(Objective objective, int antennas, int rank) {
 
 void search(const Runner& runner, const Source& source, const Index* index,
             const QueryArray& queries, const Winners& winners) {
-  std::fill_n(winners.index, queries.count * winners.k, -1);
-  std::fill_n(winners.cost, queries.count * winners.k, std::numeric_limits<double>::infinity());
   if (queries.count == 0 || source.size() == 0) {
+    std::fill_n(winners.index, queries.count * winners.k, -1);
+    std::fill_n(winners.cost, queries.count * winners.k, kNoCost);
     return;
   }
   const Encoding encoding =

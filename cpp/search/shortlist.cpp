@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <functional>
-#include <iterator>
 #include <numeric>
 
 namespace coopfeed {
@@ -25,22 +24,24 @@ Shortlist::Shortlist(const Encoding& encoding, const Source& source, const Query
       scorer_(encoding, encoding.tile_size) {}
 
 std::int64_t Shortlist::bytes_per_query(int k) {
-  return static_cast<std::int64_t>(capacity_for(k) * sizeof(Candidate) +
-                                   k * (sizeof(Ranked) + sizeof(double)));
+  return static_cast<std::int64_t>(capacity_for(k) * sizeof(Candidate) + sizeof(Standings) +
+                                   k * (2 * sizeof(Ranked) + sizeof(double)));
 }
 
-void Shortlist::reset() {
+void Shortlist::reset(const Winners& winners, std::int64_t first) {
   const std::size_t count = queries_.size();
   if (count > everyone_.size()) {
     everyone_.resize(count);
     std::iota(everyone_.begin(), everyone_.end(), 0);
     waiting_.reset(new Candidate[count * capacity_]);  // NOLINT(modernize-make-unique)
     floors_.resize(k_ > 1 ? count * k_ : 0);
-    ranked_.resize(count * k_);
   }
+  standings_.resize(count);
   bars_.assign(count, -kInfinity);
   counts_.assign(count, {});
   for (int query = 0; query < queries_.size(); ++query) {
+    standings_[query].reset(k_);
+    raise_bar(query, winners.ceiling(first + query));
     if (queries_.indifferent(query)) {
       // Everything ties, so the first k win, and screening would pass every codeword.
       bars_[query] = kInfinity;
@@ -176,51 +177,16 @@ void Shortlist::flush() {
   source_.fetch(pairs_.codewords, codewords_);
   const Real costs = queries_.exact_cost(pairs_.queries, codewords_, query_, product_);
   for (int lane = 0; lane < count; ++lane) {
-    rank(static_cast<int>(pairs_.queries.index[lane]), {costs[lane], pairs_.codewords.index[lane]});
+    const auto query = static_cast<int>(pairs_.queries.index[lane]);
+    standings_[query].add({costs[lane], pairs_.codewords.index[lane]});
+    raise_bar(query, standings_[query].ceiling());
   }
   worker_.advance(kLanes * source_.cost());
 }
 
-void Shortlist::rank(int query, const Ranked& entry) {
-  Ranked* heap = ranked(query);
-  int& count = counts_[query].ranked;
-  if (count == k_) {
-    if (heap[0] < entry) {
-      return;
-    }
-    std::pop_heap(heap, heap + count--);
-  }
-  heap[count++] = entry;
-  std::push_heap(heap, heap + count);
-  if (count == k_) {
-    bars_[query] = std::max(bars_[query], queries_.merit(query, heap[0].cost));
-  }
-}
-
-void Shortlist::merge_into(const Winners& winners, std::int64_t first) {
-  std::vector<Ranked> earlier;
-  std::vector<Ranked> merged;
-  for (int query = 0; query < queries_.size(); ++query) {
-    std::int64_t* index = winners.index + (first + query) * k_;
-    double* cost = winners.cost + (first + query) * k_;
-    Ranked* own = ranked(query);
-    std::size_t count = counts_[query].ranked;
-    std::sort_heap(own, own + count);
-    if (index[0] >= 0) {
-      earlier.clear();
-      merged.clear();
-      for (int i = 0; i < k_ && index[i] >= 0; ++i) {
-        earlier.emplace_back(cost[i], index[i]);
-      }
-      // A union, because every thread ranks the same codewords for an indifferent query.
-      std::set_union(own, own + count, earlier.begin(), earlier.end(), std::back_inserter(merged));
-      own = merged.data();
-      count = std::min<std::size_t>(k_, merged.size());
-    }
-    for (std::size_t i = 0; i < count; ++i) {
-      index[i] = own[i].index;
-      cost[i] = own[i].cost;
-    }
+void Shortlist::raise_bar(int query, double ceiling) {
+  if (ceiling < kNoCost) {
+    bars_[query] = std::max(bars_[query], queries_.merit(query, ceiling));
   }
 }
 

@@ -42,8 +42,8 @@ class Shortlist {
 
   static std::int64_t bytes_per_query(int k);
 
-  // Forgets everything, for a new batch of queries.
-  void reset();
+  // Forgets everything, for a new batch: the queries from `first` on.
+  void reset(const Winners& winners, std::int64_t first);
 
   // Screens a tile for the `count` queries listed, or for the whole batch. Each pair of query and
   // codeword may be screened only once.
@@ -56,8 +56,8 @@ class Shortlist {
   // The k-th best merit is known to be at least this.
   [[nodiscard]] double bar(int query) const { return bars_[query]; }
 
-  // Merges the settled winners with those in `winners`, from row `first` on. Ends the batch.
-  void merge_into(const Winners& winners, std::int64_t first);
+  // One for each query, complete after settle().
+  std::vector<Standings>& standings() { return standings_; }
 
  private:
   struct Candidate {
@@ -67,7 +67,6 @@ class Shortlist {
   struct Counts {
     int waiting = 0;
     int floors = 0;
-    int ranked = 0;
   };
 
   void collect(int query, int member, const Tile& tile, const Bracket& bracket);
@@ -77,10 +76,9 @@ class Shortlist {
   void submit_rest(int query);
   void submit(int query, std::int64_t index);
   void flush();
-  void rank(int query, const Ranked& entry);
+  void raise_bar(int query, double ceiling);
 
   Candidate* waiting(int query) { return waiting_.get() + std::ptrdiff_t{query} * capacity_; }
-  Ranked* ranked(int query) { return ranked_.data() + std::ptrdiff_t{query} * k_; }
 
   const Source& source_;
   const QueryBatch& queries_;
@@ -94,7 +92,7 @@ class Shortlist {
   std::vector<Counts> counts_;
   std::unique_ptr<Candidate[]> waiting_;  // NOLINT(modernize-avoid-c-arrays): left uninitialised
   std::vector<double> floors_;            // per query, a min-heap of the k best lower bounds
-  std::vector<Ranked> ranked_;            // per query, a max-heap of the k lowest exact costs
+  std::vector<Standings> standings_;
   PairQueue pairs_;
   Matrix codewords_;
   Matrix query_;

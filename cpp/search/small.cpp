@@ -45,17 +45,23 @@ class OneTile {
       blocks[lane] = int8::blocks_above(scores(lane), tile_.count, limits[lane]);
     }
     for (int lane = 0; lane < items.count; ++lane) {
-      Ranked best(distances[lane], leaders.index[lane]);
+      const std::int64_t query = items.index[lane];
+      if (blocks[lane] == 0) {
+        winners_.index[query] = tile_.first + leaders.index[lane];
+        winners_.cost[query] = distances[lane];
+        continue;
+      }
+      standings_.reset(1);
+      standings_.add({distances[lane], tile_.first + leaders.index[lane]});
       const auto challenge = [&](std::ptrdiff_t rival) {
         const Scalar* codeword = index_.projectors.data() + rival * leaders_.rows();
         const Real costs = distance(vector, [&](int pair) {
           return Complex{codeword[pair].real(), codeword[pair].imag()};
         });
-        best = std::min(best, Ranked(costs[lane], rival));
+        standings_.add({costs[lane], tile_.first + rival});
       };
       int8::for_each_in_blocks(blocks[lane], scores(lane), tile_.count, limits[lane], challenge);
-      winners_.index[items.index[lane]] = tile_.first + best.index;
-      winners_.cost[items.index[lane]] = best.cost;
+      winners_.write(query, standings_);
     }
   }
 
@@ -84,6 +90,7 @@ class OneTile {
   std::array<Scorer, kLanes / kGroupSize> scorers_;
   Matrix query_;
   Matrix leaders_;
+  Standings standings_;
 };
 
 }  // namespace

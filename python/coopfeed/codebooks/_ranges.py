@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from coopfeed._core.checks import RealArray
 from coopfeed._core.native import kernels
 from coopfeed._core.progress import progress_bar
 from coopfeed._runtime.checkpoint import Checkpoint, open_checkpoint, reading_fields, saving
@@ -34,33 +36,46 @@ class Execution(NamedTuple):
     client: Any = None
 
 
-def search_range(work: tuple[Storage, Queries], start: int, stop: int, threads: int = 1) -> Best:
-    """The best of codewords ``start:stop``, with no index kept."""
-    storage, queries = work
+def search_range(
+    work: tuple[Storage, Queries],
+    start: int,
+    stop: int,
+    threads: int = 1,
+    ceilings: RealArray | None = None,
+) -> Best:
+    """The best of codewords ``start:stop``, with no index kept.
+
+    ``ceilings`` are costs that k codewords elsewhere reach, one a query. With them, codewords that
+    cannot win are left out, and those that lost a tie but may yet win follow in further columns.
+    """
+    storage, (matrices, objective, k, quiet) = work
     source, offset = storage.source(start, stop, threads)
-    if queries.objective is Objective.ALIGNED:
-        index, cost = source.search_aligned(queries.matrices, queries.quiet_directions, threads)
-        index, cost = index[:, None], cost[:, None]
+    if objective is Objective.ALIGNED:
+        index, cost = source.search_aligned(matrices, quiet, threads, ceilings)
     else:
-        index, cost = source.search(None, queries.matrices, queries.objective, queries.k, threads)
+        index, cost = source.search(None, matrices, objective, k, threads, ceilings)
     return np.where(index < 0, index, index + offset), cost
 
 
 def scan_ranges(storage: Storage, queries: Queries, execution: Execution) -> Best:
     """The best of the whole codebook."""
     size, step = storage.shape[0], _range_size(storage, queries, execution)
-    work, threads = (storage, queries), execution.threads
+    work, k = (storage, queries), queries.k
     if size <= step and execution.checkpoint is None and execution.client is None:
-        return search_range(work, 0, size, threads)
+        return search_range(work, 0, size, execution.threads)
     with open_checkpoint(execution.checkpoint) as checkpoint:
         # One tuple, so that Ctrl-C cannot come between the position and its winners.
         state = _resume(checkpoint, storage, queries)
-        first = state[0]
-        ranges = ((start, min(start + step, size)) for start in range(first, size, step))
+        first, threads = state[0], execution.threads if execution.client is None else 1
+        # Lazy, so that each range starts from the winners that are known when it is handed out.
+        tasks: Iterator[tuple[Any, ...]] = (
+            (start, min(start + step, size), threads, state[2][:, :k].max(axis=1))
+            for start in range(first, size, step)
+        )
         if execution.client is None:
-            parts = (search_range(work, *span, threads) for span in ranges)
+            parts = (search_range(work, *task) for task in tasks)
         else:
-            parts = cluster_map(execution.client, search_range, work, ranges)
+            parts = cluster_map(execution.client, search_range, work, tasks)
         names = ("searched", "index", "cost")
         with (
             saving(checkpoint, lambda: dict(zip(names, state, strict=True))) as after_step,
@@ -69,10 +84,11 @@ def scan_ranges(storage: Storage, queries: Queries, execution: Execution) -> Bes
         ):
             for part in parts:
                 count = min(step, size - state[0])
-                state = (state[0] + count, *_merge(state[1:], part))
+                index, cost = (np.hstack(pair) for pair in zip(state[1:], part, strict=True))
+                state = (state[0] + count, *kernels.merge_parts(index, cost, k))
                 after_step()
                 advance(count)
-    return state[1:]
+    return np.ascontiguousarray(state[1][:, :k]), np.ascontiguousarray(state[2][:, :k])
 
 
 def _resume(
@@ -92,17 +108,11 @@ def _resume(
         )
         if saved := checkpoint.state:
             with reading_fields(checkpoint.path):
-                index, cost = saved["index"].reshape(shape), saved["cost"].reshape(shape)
+                # Ties may have added columns.
+                wide = (shape[0], max(queries.k, saved["index"].size // shape[0]))
+                index, cost = saved["index"].reshape(wide), saved["cost"].reshape(wide)
                 return int(saved["searched"]), index, cost
     return 0, np.full(shape, -1, np.int64), np.full(shape, math.inf)
-
-
-def _merge(first: Best, second: Best) -> Best:
-    """The best of two disjoint ranges, ranked as the kernels rank them."""
-    index, cost = (np.concatenate(pair, axis=1) for pair in zip(first, second, strict=True))
-    order = np.lexsort((index, np.rint(np.ldexp(cost, kernels.TIE_PLACES))), axis=1)
-    order = order[:, : first[0].shape[1]]
-    return np.take_along_axis(index, order, 1), np.take_along_axis(cost, order, 1)
 
 
 def _range_size(storage: Storage, queries: Queries, execution: Execution) -> int:

@@ -3,8 +3,6 @@ from numpy.typing import NDArray
 
 from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
 
-TIE_PLACES: int
-
 class BadQuery(ValueError): ...
 class Index: ...
 
@@ -16,13 +14,20 @@ class Source:
     def fetch(self, indices: IndexArray, threads: int, /) -> ComplexArray: ...
     def make_index(self, weighted: bool, pruned: bool, threads: int, /) -> Index: ...
     def search(
-        self, index: Index | None, queries: ComplexArray, objective: int, k: int, threads: int, /
+        self,
+        index: Index | None,
+        queries: ComplexArray,
+        objective: int,
+        k: int,
+        threads: int,
+        ceilings: RealArray | None = None,
     ) -> tuple[IndexArray, RealArray]: ...
     def search_aligned(
-        self, channels: ComplexArray, quiet: int, threads: int, /
+        self, channels: ComplexArray, quiet: int, threads: int, ceilings: RealArray | None, /
     ) -> tuple[IndexArray, RealArray]: ...
 
 def index_bytes(antennas: int, rank: int, weighted: bool, /) -> int: ...
+def merge_parts(index: IndexArray, cost: RealArray, k: int, /) -> tuple[IndexArray, RealArray]: ...
 def search_ensemble(
     queries: ComplexArray, seeds: NDArray[np.uint64], size: int, threads: int, /
 ) -> tuple[IndexArray, RealArray, ComplexArray]: ...
