@@ -102,7 +102,8 @@ def test_search_gives_the_pmi_and_survives_pickling(rng):
     [
         ((3, 1, 1), "n1=3, n2=1 is not a panel.*4x1"),
         ((2, 4, 1), "not a panel"),
-        ((4, 1, 5), "rank must be at most 4"),
+        ((4, 1, 9), "rank must be at most 8"),
+        ((2, 1, 5), "rank must be at most 4"),
         ((1, 1, 3), "rank must be at most 2"),
     ],
 )
