@@ -41,7 +41,9 @@ def test_matches_are_those_of_brute_force(rng, monkeypatch, source, budget):
 
 def test_random_queries_are_not_the_codewords():
     assert main(["search", *SEEDED, "--num-queries", "50", "--out", "m.h5"]) == 0
-    assert read_arrays("m.h5")["distance"].min() > 0.01
+    distances = read_arrays("m.h5")["distance"]
+    assert distances.shape == (50,)
+    assert distances.min() > 0.01
 
 
 @pytest.mark.parametrize(

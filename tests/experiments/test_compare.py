@@ -111,12 +111,16 @@ def test_shared_settings_reach_the_schemes_that_take_them(tmp_path):
     )
     assert (first.config["tau"], third.config["tau"], third.feedback_bits) == (4, 9, 32)
     assert "tau" not in second.config
+    alone = cf.simulate(SYSTEM, power_control="margin", tau=4, **QUICK)
+    np.testing.assert_array_equal(first.sum_rate, alone.sum_rate)
 
     path = tmp_path / "book.npz"
     cf.Codebook.random(6, 3, 4).save(path)
     schemes = [{"codebook": path}, "coordination", "cooperative:codebook=givens:4,2,receiver=mmse"]
     comparison = cf.compare(SYSTEM, schemes, codebook="dft", **QUICK)
     assert [result.feedback_bits for result in comparison] == [8, 16, 2 * 12 * 6]
+    alone = cf.simulate(SYSTEM, scheme="coordination", codebook=cf.dft_codebook(6, 2, 8), **QUICK)
+    np.testing.assert_array_equal(comparison[1].sum_rate, alone.sum_rate)
     assert {r.config["receiver"] for r in cf.compare(SYSTEM, receiver="own", **QUICK)} == {"own"}
 
 

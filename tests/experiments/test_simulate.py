@@ -1,4 +1,5 @@
 import csv
+import re
 import tracemalloc
 
 import numpy as np
@@ -134,36 +135,48 @@ def test_the_command_runs_on_users_files(tmp_path, capsys):
     assert f"{expected.sum_rate[-1]:.3f}" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("family", ["lloyd", "packing", "dft", "nr:2x1", "givens:4,2"])
-def test_the_command_takes_every_family(family, capsys):
-    system = ["--num-tx", "4", "--num-rx", "2", "--trials", "50"]
-    bits = [] if ":" in family else ["--bits", "3"]
-    assert main(["simulate", *system, *bits, "--codebook", family]) == 0
-    assert "50 trials" in capsys.readouterr().out
+@pytest.mark.parametrize(
+    ("flags", "make"),
+    [
+        ("random --bits 3", lambda: cf.Codebook.random(4, 2, 3, seed=5)),
+        ("lloyd --bits 3", lambda: cf.lloyd_codebook(4, 2, 3, seed=5)),
+        ("packing --bits 3", lambda: cf.packed_codebook(4, 2, 3, seed=5)),
+        ("dft --bits 3", lambda: cf.dft_codebook(4, 2, 3)),
+        ("nr:2x1", lambda: cf.nr_type1_codebook(2, 1, 2)),
+        ("givens:4,2", lambda: cf.GivensQuantizer(4, 2, 4, 2)),
+    ],
+)
+def test_the_command_takes_every_family(flags, make, tmp_path):
+    words = f"simulate --num-tx 4 --num-rx 2 --trials 50 --seed 5 --codebook {flags}".split()
+    assert main([*words, "--out", str(tmp_path / "r.npz")]) == 0
+    expected = cf.simulate(cf.System(4, 2), trials=50, seed=5, codebook=make())
+    np.testing.assert_allclose(cf.load_result(tmp_path / "r.npz").sum_rate, expected.sum_rate, 1e-9)
 
 
 @pytest.mark.parametrize(
-    "words",
+    ("words", "cause"),
     [
-        "simulate --num-streams 9",
-        "simulate --bits many",
-        "simulate --snr-db 0:0:10",
-        "simulate --snr-db 0:1e-12:10",
-        "simulate --channels missing.mat",
-        "simulate --codebook missing.mat",
-        "simulate --channel-model rician",
-        "simulate --cross-gain 1,2,3",
-        "simulate --out no/such/folder.csv",
-        "simulate --plot r.doc",
-        "simulate --tau 3",
-        "simulat",
+        ("simulate --num-streams 9", "num.streams"),
+        ("simulate --bits many", "bits.*many"),
+        ("simulate --snr-db 0:0:10", "0:0:10"),
+        ("simulate --snr-db 0:1e-12:10", "0:1e-12:10"),
+        ("simulate --channels missing.mat", "missing.mat"),
+        ("simulate --codebook missing.mat", "missing.mat"),
+        ("simulate --channel-model rician", "rician:K"),
+        ("simulate --cross-gain 1,2,3", "cross.gain"),
+        ("simulate --out no/such/folder.csv", "no folder"),
+        ("simulate --plot r.doc", "png.*r.doc"),
+        ("simulate --tau 3", "tau.*margin"),
+        ("simulat", "'simulat'"),
     ],
 )
-def test_the_command_fails_in_one_line(words, capsys):
+def test_the_command_fails_in_one_line(words, cause, capsys):
     assert main(words.split()) != 0
     printed = capsys.readouterr()
     assert printed.err.startswith("coopfeed: error: ")
     assert printed.err.count("\n") == 1
+    assert re.search(cause, printed.err)
+    assert "unrecognized" not in printed.err
     assert not printed.out
 
 

@@ -1,5 +1,6 @@
 """Studies, and the commands around them."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -107,6 +108,8 @@ def test_a_run_replaces_only_what_it_wrote():
     assert main([*words, "7"]) == 1
     assert Path("r.csv").read_text() == "edited since"
     assert main([*words, "7", "--overwrite"]) == main([*words, "7"]) == 0
+    rows = csv.DictReader(Path("r.csv").read_text().splitlines())
+    assert {row["trials"] for row in rows} == {"7"}
 
 
 def test_a_table_on_standard_output_keeps_its_checkpoint_in_this_folder(capfd):

@@ -64,6 +64,16 @@ def test_bits_where_there_is_no_plain_answer(capsys):
     assert "needs no feedback" in capsys.readouterr().out
 
 
+def test_the_command_passes_its_flags_on(capsys):
+    words = "bits --num-tx 4 --num-rx 2 --num-streams 1 --snr-db 10 --loss 0.5 --trials 200"
+    words += " --seed 3 --receiver mmse --channel-model rician:2"
+    assert main(words.split()) == 0
+    settings = {"trials": 200, "seed": 3, "receiver": "mmse", "channels": cf.Rician(2)}
+    answer = cf.find_bits(cf.System(4, 2, 1), 10, 0.5, **settings)
+    printed = capsys.readouterr().out.split()
+    assert {str(answer.sufficient), f"{answer.measured_loss:.3f}"} <= set(printed)
+
+
 @pytest.mark.parametrize("scheme", ["coordination", "no-csit"])
 def test_the_zero_forcing_baselines_follow_their_formula(rng, scheme):
     channels = gaussian(rng, 20, 2, 2, 5, 6)
@@ -112,3 +122,4 @@ def test_reproduce(tmp_path, monkeypatch, capsys):
     rates = [float(row["sum_rate"]) for row in rows if row["snr_db"] == "20.0"]
     np.testing.assert_allclose(rates, [13.42, 13.65, 9.93, 7.01], atol=0.2)
     assert main(["reproduce", "--out", "results-2"]) == 1
+    assert "overwrite" in capsys.readouterr().err
