@@ -18,6 +18,8 @@ class Stream(enum.IntEnum):
     LINE_OF_SIGHT = 2
     EMULATION = 3
     INITIAL_PRECODERS = 4
+    DOPPLER = 5
+    RAYS = 6
 
 
 def gaussians(
