@@ -7,11 +7,41 @@
 #include "nr/beams.hpp"
 #include "nr/encoders.hpp"
 #include "nr/payload.hpp"
+#include "nr/report.hpp"
 #include "nr/rounding.hpp"
 #include "nr/taps.hpp"
 
 namespace coopfeed::nr {
 namespace {
+
+// How widely to search.
+struct Effort {
+  int sets;       // of beams that get a rough fit
+  int finalists;  // of those that get a full one, from these further starting points:
+  int branches;
+  int shifts;
+  int steps;  // of the last fit
+  int tries;  // of rounding
+};
+
+constexpr int kRoughSteps = 2;
+constexpr int kRestartSteps = 3;
+
+// Larger reports are searched less widely, so that all take a similar time. From the widest search
+// to the narrowest, SGCS falls by about 0.01.
+Effort effort_for(const Shape& shape, int taps) {
+  const int work = shape.rank * shape.branches() * (4 * ceil_div(shape.subbands, 8) + taps);
+  if (work <= 120) {
+    return {5, 2, 1, 3, 8, 3};
+  }
+  if (work <= 260) {
+    return {3, 1, 1, 3, 8, 3};
+  }
+  if (work <= 480) {
+    return {2, 1, 0, 2, 5, 1};
+  }
+  return {1, 1, 0, 1, 3, 1};
+}
 
 class EnhancedEncoder {
  public:
@@ -19,7 +49,8 @@ class EnhancedEncoder {
       : shape_(shape),
         taps_(compression.taps),
         most_(compression.max_coefficients),
-        window_(shape.subbands > kMaxWithoutWindow ? 2 * taps_ : shape.subbands),
+        window_(window_size(shape, taps_)),
+        effort_(effort_for(shape, taps_)),
         beams_(shape),
         search_(shape, taps_),
         rounding_(shape, search_.waves()),
@@ -28,22 +59,17 @@ class EnhancedEncoder {
   void encode(const std::complex<double>* targets, BitWriter& writer) {
     const int count = screen(beams_.propose(targets));
     best_.score = -1;
-    for (int k = 0; k < std::min(count, 2); ++k) {
+    for (int k = 0; k < std::min(count, effort_.finalists); ++k) {
       finish(drafts_[order_[k]]);
     }
-    write(writer);
+    beams_.write(best_.set, writer);
+    write_layers(shape_, taps_, best_, writer);
   }
 
  private:
   struct Draft {
     BeamSet set;
     std::array<Fit, kMaxRank> fits;
-  };
-  struct Report {
-    BeamSet set;
-    int lead = 0;
-    std::array<Layer, kMaxRank> layers;
-    float score = -1;
   };
 
   // Before the layers' shares and the window are settled.
@@ -53,7 +79,7 @@ class EnhancedEncoder {
 
   // Makes a rough fit on each promising set of beams, ranks them, and returns how many there are.
   int screen(const std::vector<BeamSet>& sets) {
-    const int limit = std::min<int>(sets.size(), 8);
+    const int limit = std::min<int>(sets.size(), effort_.sets);
     drafts_.resize(limit);
     float leading = -1;
     int count = 0;
@@ -65,7 +91,7 @@ class EnhancedEncoder {
         beams_.project(draft.set, l, targets_[l]);
         draft.fits[l].score = -1;
         search_.start_from_branch(targets_[l], 0);
-        search_.improve(targets_[l], provisional(), 3, draft.fits[l]);
+        search_.improve(targets_[l], provisional(), kRoughSteps, draft.fits[l]);
         score += draft.fits[l].score;
       }
       leading = std::max(leading, score);
@@ -90,13 +116,12 @@ class EnhancedEncoder {
       if (window_ < shape_.subbands || shares[l] < static_cast<int>(fit.terms.size())) {
         fit.score = -1;
       }
-      search_.improve(targets_[l], {shares[l], window_, trial_.lead}, 10, fit);
+      search_.improve(targets_[l], {shares[l], window_, trial_.lead}, effort_.steps, fit);
       if (fit.score <= 0) {
         // An empty layer takes a branch of its own, so that the precoder keeps its rank.
         fit.terms.assign(1, {shape_.branches() - 1 - l, 0, {1, 0}});
       }
-      trial_.layers[l].score = -1;
-      rounding_.round(targets_[l], fit, 9, trial_.layers[l]);
+      rounding_.round(targets_[l], fit, effort_.tries, trial_.layers[l]);
       trial_.score += trial_.layers[l].score;
     }
     if (trial_.score > best_.score + kGain) {
@@ -106,13 +131,14 @@ class EnhancedEncoder {
 
   // The fit has many local optima, which differ in how the subbands' phases are aligned.
   void restart(const Rows& target, Fit& fit) {
-    for (int order = 1; order <= 2; ++order) {
+    for (int order = 1; order <= effort_.branches; ++order) {
       search_.start_from_branch(target, order);
-      search_.improve(target, provisional(), 3, fit);
+      search_.improve(target, provisional(), kRestartSteps, fit);
     }
-    for (int k = 0; k < 2; ++k) {
-      search_.start_from_neighbours(target, static_cast<float>(k) / 2);
-      search_.improve(target, provisional(), 3, fit);
+    for (int k = 0; k < effort_.shifts; ++k) {
+      search_.start_from_neighbours(target,
+                                    static_cast<float>(k) / static_cast<float>(effort_.shifts));
+      search_.improve(target, provisional(), kRestartSteps, fit);
     }
   }
 
@@ -166,87 +192,11 @@ class EnhancedEncoder {
     return shares;
   }
 
-  // A layer's coefficients in the order of its bitmap, with its taps as places in the window.
-  struct Grid {
-    std::array<int, kMaxTaps> taps;  // rising, from 0
-    std::array<const Coefficient*, Ranking::kCapacity> cells;
-  };
-
-  [[nodiscard]] Grid arrange(const Layer& layer) const {
-    const int size = shape_.subbands;
-    const auto place = [&](const Coefficient& coefficient) {
-      const int tap = (coefficient.tap - layer.coefficients[0].tap + size) % size;
-      return tap < window_ - best_.lead ? tap : tap - (size - window_);
-    };
-    std::array<bool, kMaxPrecoders> used{};
-    for (const Coefficient& coefficient : layer.coefficients) {
-      used[place(coefficient)] = true;
-    }
-    // The report names M taps, even if the layer needs fewer.
-    int spare = taps_ - static_cast<int>(std::count(used.begin(), used.end(), true));
-    Grid grid{};
-    std::array<int, kMaxPrecoders> rows{};
-    for (int tap = 0, f = 0; tap < window_; ++tap) {
-      if (used[tap] || spare-- > 0) {
-        grid.taps[f] = tap;
-        rows[tap] = f++;
-      }
-    }
-    for (const Coefficient& coefficient : layer.coefficients) {
-      if (coefficient.amplitude != kAbsent) {
-        grid.cells[rows[place(coefficient)] * shape_.branches() + coefficient.branch] =
-            &coefficient;
-      }
-    }
-    return grid;
-  }
-
-  void write(BitWriter& writer) const {
-    const int rank = shape_.rank;
-    const int cells = taps_ * shape_.branches();
-    beams_.write(best_.set, writer);
-    if (shape_.subbands > kMaxWithoutWindow) {
-      writer.put((window_ - best_.lead) % window_, window_);
-    }
-    std::array<Grid, kMaxRank> grids;
-    for (int l = 0; l < rank; ++l) {
-      grids[l] = arrange(best_.layers[l]);
-      // Tap 0 is implied, so the others count from 1.
-      std::for_each(grids[l].taps.begin(), grids[l].taps.end(), [](int& tap) { --tap; });
-      writer.put_subset(grids[l].taps.data() + 1, taps_ - 1, window_ - 1);
-    }
-    for (int l = 0; l < rank; ++l) {
-      for (int cell = 0; cell < cells; ++cell) {
-        writer.put(grids[l].cells[cell] != nullptr ? 1 : 0, 2);
-      }
-    }
-    for (int l = 0; l < rank; ++l) {
-      const int strongest = best_.layers[l].coefficients[0].branch;
-      const auto present = [&](int end) {
-        return end - std::count(grids[l].cells.begin(), grids[l].cells.begin() + end, nullptr);
-      };
-      writer.put(rank == 1 ? present(strongest) : strongest,
-                 rank == 1 ? present(cells) : shape_.branches());
-    }
-    for (int l = 0; l < rank; ++l) {
-      writer.put(best_.layers[l].reference, kReferences);
-    }
-    for (const bool phases : {false, true}) {
-      for (int l = 0; l < rank; ++l) {
-        for (int cell = 0; cell < cells; ++cell) {
-          const Coefficient* sent = grids[l].cells[cell];
-          if (sent != nullptr && sent != best_.layers[l].coefficients.data()) {
-            writer.put(phases ? sent->phase : sent->amplitude, phases ? kPhases : kAmplitudes);
-          }
-        }
-      }
-    }
-  }
-
   Shape shape_;
   int taps_;
   int most_;
   int window_;
+  Effort effort_;
   BeamSearch beams_;
   TapSearch search_;
   Rounding rounding_;

@@ -9,19 +9,13 @@ namespace {
 
 // Added to ‖x‖², so that taps which cancel in a subband cannot score on rounding noise.
 constexpr float kDamping = 1e-5F;
+constexpr int kSweeps = 3;
 constexpr int kTopAmplitude = kAmplitudes - 1;
 constexpr int kTopReference = kReferences - 1;
 
 // Offsets of all other coefficients against the strongest, in steps of level and of phase.
-constexpr std::array<std::pair<float, float>, 9> kDithers{{{0, 0},
-                                                           {0.67F, 0.33F},
-                                                           {-0.67F, -0.33F},
-                                                           {0.67F, -0.33F},
-                                                           {-0.67F, 0.33F},
-                                                           {0, 0.33F},
-                                                           {0, -0.33F},
-                                                           {0.67F, 0},
-                                                           {-0.67F, 0}}};
+constexpr std::array<std::pair<float, float>, 3> kDithers{
+    {{0, 0}, {0.67F, 0.33F}, {-0.67F, -0.33F}}};
 
 // For |x| < 1000.
 int nearest_integer(float x) { return static_cast<int>(x + 1024.5F) - 1024; }
@@ -35,7 +29,7 @@ Rounding::Rounding(const Shape& shape, const Rows& waves)
   }
 }
 
-void Rounding::round(const Rows& target, const Fit& fit, int tries, Layer& best) {
+void Rounding::round(const Rows& target, const Fit& fit, int tries, Layer& layer) {
   const Point strongest = fit.terms[0].value;
   const Point unit = scaled(conj(strongest), 1 / (abs2(strongest) + 1e-30F));
   polars_.clear();
@@ -44,23 +38,20 @@ void Rounding::round(const Rows& target, const Fit& fit, int tries, Layer& best)
     polars_.push_back({2 * std::log2(abs2(ratio) + 1e-12F),
                        std::atan2(ratio.im, ratio.re) * static_cast<float>(kPhases / kTurn)});
   }
-  leader_.score = -1;
+  layer.score = -1;
   for (int k = 0; k < std::min<int>(tries, kDithers.size()); ++k) {
     snap(fit, kDithers[k].first, kDithers[k].second, trial_);
     trial_.score = evaluate(target, trial_);
-    if (trial_.score > leader_.score + kGain) {
-      std::swap(trial_, leader_);
+    if (trial_.score > layer.score + kGain) {
+      std::swap(trial_, layer);
     }
   }
-  leader_.score = evaluate(target, leader_);
-  for (int sweep = 0, moved = 1; moved != 0 && sweep < 3; ++sweep) {
+  layer.score = evaluate(target, layer);
+  for (int sweep = 0, moved = 1; moved != 0 && sweep < kSweeps; ++sweep) {
     moved = 0;
-    for (std::size_t k = 1; k < leader_.coefficients.size(); ++k) {
-      moved += move(target, leader_, leader_.coefficients[k]) ? 1 : 0;
+    for (std::size_t k = 1; k < layer.coefficients.size(); ++k) {
+      moved += move(target, layer, layer.coefficients[k]) ? 1 : 0;
     }
-  }
-  if (leader_.score > best.score + kGain) {
-    best = leader_;
   }
 }
 

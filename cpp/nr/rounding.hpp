@@ -32,8 +32,8 @@ class Rounding {
  public:
   Rounding(const Shape& shape, const Rows& waves);
 
-  // Replaces `best` if `fit` rounds to a better layer. More `tries` vary its scale and phase.
-  void round(const Rows& target, const Fit& fit, int tries, Layer& best);
+  // Rounds `fit` into `layer`. Up to three `tries` vary its scale and phase first.
+  void round(const Rows& target, const Fit& fit, int tries, Layer& layer);
 
  private:
   struct Polar {
@@ -55,7 +55,6 @@ class Rounding {
   std::array<float, std::size_t{2} * kReferences> levels_{};  // 2^(−k/4)
   std::vector<Polar> polars_;
   Layer trial_;
-  Layer leader_;
   // Of the layer last evaluated: x, xᴴy and ‖x‖².
   Rows weights_;
   std::array<Points, kGroups> overlaps_;

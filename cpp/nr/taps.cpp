@@ -10,6 +10,10 @@ namespace {
 constexpr int kTapGroups = ceil_div(kMaxPrecoders, kWidth);
 // Keeps a division finite where a target or a layer vanishes.
 constexpr float kFloor = 1e-9F;
+// A fit ends once a step changes its SGCS by less.
+constexpr float kSettled = 1e-4F;
+// The gains are refitted after each step, so a somewhat longer one converges faster.
+constexpr float kStride = 1.3F;
 
 }  // namespace
 
@@ -80,7 +84,7 @@ void TapSearch::improve(const Rows& target, const Allowance& allowance, int step
       best.terms = terms_;
       best.score = score;
     }
-    if (std::abs(score - previous) < 1e-4F * static_cast<float>(subbands_)) {
+    if (std::abs(score - previous) < kSettled * static_cast<float>(subbands_)) {
       break;
     }
     previous = score;
@@ -135,14 +139,16 @@ const std::vector<Term>& TapSearch::select(const Allowance& allowance) {
   }
   ranking_.sort(allowance.window);
 
-  // The strongest tap comes first, so a tie cannot move the first term off it.
+  // The strongest tap comes first, and rounding must not move the first term off it.
+  float ceiling = 0;
   int count = 0;
   for (int f = 0; f < taps_; ++f) {
     const int tap = tap_at(ranking_[f]);
     for (int i = 0; i < branches_; ++i, ++count) {
       candidates_[count] = {i, tap, spectrum_.at(i, tap)};
-      ranking_.set(count, std::min(abs2(candidates_[count].value),
-                                   peaks[strongest] * (f == 0 ? 2 : 0.9999F)));
+      const float power = abs2(candidates_[count].value);
+      ceiling = f == 0 ? std::max(ceiling, power) : ceiling;
+      ranking_.set(count, std::min(power, ceiling));
     }
   }
   ranking_.sort(count);
@@ -177,10 +183,10 @@ float TapSearch::aim(const Rows& target, const std::vector<Term>& terms) {
     score += abs2(gains[g]) * energy;
     weight += abs2(gains[g]);
   }
-  const Floats mean = splat(total(weight) / static_cast<float>(subbands_) / 1.0F + kFloor);
+  const Floats mean = splat(total(weight) / static_cast<float>(subbands_) / kStride + kFloor);
   for (int g = 0; g < groups; ++g) {
     // Where the layer is nearly zero its gain is huge, and the common step would overshoot.
-    const Floats step = 1 / larger(mean, abs2(gains[g]) * 0.6F);
+    const Floats step = 1 / larger(mean, abs2(gains[g]) * 0.5F);
     const Points pull = scaled(conj(gains[g]), step);
     const Floats keep = 1 - abs2(gains[g]) * step;
     for (int i = 0; i < branches_; ++i) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "nr/beams.hpp"
@@ -14,7 +15,8 @@ namespace {
 
 constexpr int kMaxBranches = 2 * kMaxBeams;
 constexpr int kTopLevel = 7;
-constexpr int kTurns = 7;
+constexpr int kTurns = 5;
+constexpr int kLevelSweeps = 3;
 constexpr float kHalfPower = 0.70710678F;
 constexpr std::array<float, kTopLevel + 1> kLevels{
     0, 0.125F, 0.25F * kHalfPower, 0.25F, 0.5F * kHalfPower, 0.5F, kHalfPower, 1};
@@ -50,7 +52,7 @@ class Type2Encoder {
     for (int turn = 0; turn < kTurns; ++turn) {
       // From the middle outwards, so that a tie leaves the strongest branch exact.
       const int steps = turn % 2 == 0 ? turn / 2 : -(turn + 1) / 2;
-      const auto angle = static_cast<float>(kTurn * steps * 1.0F / (kTurns * resolution.psk));
+      const auto angle = static_cast<float>(kTurn * steps / (kTurns * resolution.psk));
       turns_[turn] = {std::cos(angle), std::sin(angle)};
     }
   }
@@ -60,7 +62,8 @@ class Type2Encoder {
     std::array<Wideband, kMaxRank> best;
     const BeamSet* best_set = sets.data();
     float leading = -1;
-    const int limit = std::min<int>(sets.size(), 4);
+    // Larger reports try fewer sets of beams, so that all take a similar time.
+    const int limit = std::clamp(8 / (shape_.rank * ceil_div(shape_.subbands, 8)), 1, 4);
     for (int k = 0; k < limit && sets[k].energy > leading + kGain; ++k) {
       std::array<Wideband, kMaxRank> layers;
       float score = 0;
@@ -111,7 +114,7 @@ class Type2Encoder {
       }
       keep_better(trial, best);
     }
-    for (int sweep = 0, moved = 1; moved != 0 && sweep < 3; ++sweep) {
+    for (int sweep = 0, moved = 1; moved != 0 && sweep < kLevelSweeps; ++sweep) {
       moved = 0;
       for (int i = 0; i < branches_; ++i) {
         for (const int step : {1, -1}) {
@@ -265,7 +268,8 @@ class Type2Encoder {
         for (int i = 0; i < branches_; ++i) {
           const Rounded& entry = entries[2 * i + fine_[i]];
           if (i != wideband.strongest && wideband.levels[i] > 0) {
-            phases_.emplace_back(entry.index[lane], fine_[i] != 0 ? resolution_.psk : 4);
+            phases_.emplace_back(static_cast<int>(entry.index[lane]),
+                                 fine_[i] != 0 ? resolution_.psk : 4);
           }
           if (low_[i] < high_[i]) {
             amplitudes_.push_back(is_high(i, entry, choice.gain)[lane] != 0 ? 1 : 0);

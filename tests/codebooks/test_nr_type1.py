@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from coopfeed.codebooks.families._nr import nr_type1_codebook
+from tests.feedback.nr.helpers import beam
 from tests.helpers import haar
 
 PANELS = [(2, 1), (2, 2), (4, 1), (3, 2), (6, 1), (4, 2), (8, 1)]
@@ -86,6 +87,53 @@ def test_every_matrix_follows_the_tables(panel, rank):
     pmi, matrices = zip(*tabulated(*panel, rank), strict=True)
     np.testing.assert_array_equal(book.pmi, pmi)
     np.testing.assert_allclose(book[np.arange(len(book))] / np.sqrt(rank), matrices, atol=1e-13)
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+@pytest.mark.parametrize("panel", PANELS)
+def test_mode_2_regroups_the_matrices_of_mode_1(panel, rank):
+    (n1, n2), phases = panel, 4 // rank
+    first, second = nr_type1_codebook(*panel, rank), nr_type1_codebook(*panel, rank, mode=2)
+    places = {tuple(pmi): i for i, pmi in enumerate(first.pmi.tolist())}
+    steps = [(0, 0), (1, 0), (0, 1), (1, 1)] if n2 > 1 else [(0, 0), (1, 0), (2, 0), (3, 0)]
+    ranges = map(range, (2 * n1, 2 * n2 if n2 > 1 else 1, first.pmi[-1, 2] + 1, 4 * phases))
+    expected = list(itertools.product(*ranges))
+    np.testing.assert_array_equal(second.pmi, expected)
+    same = []
+    for i11, i12, i13, i2 in expected:
+        along, across = steps[i2 // phases]
+        same.append(places[(2 * i11 + along) % (4 * n1), 2 * i12 + across, i13, i2 % phases])
+    np.testing.assert_allclose(second[:], first[same], atol=1e-13)
+
+
+def test_the_modes_agree_above_rank_2_and_on_two_ports():
+    for arguments in (4, 2, 3), (4, 1, 6), (1, 1, 1):
+        book = nr_type1_codebook(*arguments, mode=2)
+        np.testing.assert_array_equal(book[:], nr_type1_codebook(*arguments)[:])
+
+
+@pytest.mark.parametrize("rank", [5, 6, 7, 8])
+@pytest.mark.parametrize("panel", PANELS[1:])
+def test_high_ranks_follow_the_tables(panel, rank):
+    n1, n2 = panel
+    offsets = [(0, 0), (4, 0), (4, 4)] if rank < 7 else [(0, 0), (4, 0), (0, 4), (4, 4)]
+    offsets = offsets if n2 > 1 else [(0, 0), (4, 0), (8, 0), (12, 0)]
+    along = 2 * n1 if rank > 6 and panel == (4, 1) else 4 * n1
+    across = 1 if n2 == 1 else 2 * n2 if rank > 6 and n1 > 2 and n2 == 2 else 4 * n2
+    book = nr_type1_codebook(n1, n2, rank)
+    np.testing.assert_array_equal(book.pmi, list(np.ndindex(along, across, 1, 2)))
+    for index in [*range(0, len(book), 13), -1]:
+        i11, i12, _, i2 = book.pmi[index]
+        f = 1j**i2
+        columns = {
+            5: [(0, f), (0, -f), (1, 1), (1, -1), (2, 1)],
+            6: [(0, f), (0, -f), (1, f), (1, -f), (2, 1), (2, -1)],
+            7: [(0, f), (0, -f), (1, f), (2, 1), (2, -1), (3, 1), (3, -1)],
+            8: [(0, f), (0, -f), (1, f), (1, -f), (2, 1), (2, -1), (3, 1), (3, -1)],
+        }[rank]
+        beams = [beam(n1, n2, i11 + k1, i12 + k2) for k1, k2 in offsets]
+        matrix = np.transpose([[*beams[g], *sign * beams[g]] for g, sign in columns])
+        np.testing.assert_allclose(book[index] * np.sqrt(2 * n1 * n2), matrix, atol=1e-12)
 
 
 def test_search_gives_the_pmi_and_survives_pickling(rng):
