@@ -40,6 +40,7 @@ def test_a_zero_column_scores_zero():
         (np.ones((3, 4, 2)), np.ones((3, 4, 1)), r"one shape.*\(3, 4, 2\) and \(3, 4, 1\)"),
         (np.ones((3, 4, 1)), np.ones((2, 4, 1)), "one shape"),
         (np.ones((0, 4, 1)), np.ones((0, 4, 1)), "empty"),
+        (np.ones((13, 32)), np.ones((13, 32)), "more columns than rows"),
         (np.ones(4), np.ones(4), r"a must have shape \(\.\.\., L, rank\)"),
         (np.ones((2, 1)), [[1], [np.nan]], r"b\[1, 0\] is NaN"),
     ],

@@ -41,6 +41,11 @@ def sgcs(a: ArrayLike, b: ArrayLike, *, per_layer: bool = False) -> RealArray:
             "a and b must have one shape (..., subband, L, rank), with none of those three empty, "
             f"got {first.shape} and {second.shape}"
         )
+    if shape[-1] > shape[-2]:
+        raise ValueError(
+            f"a and b of shape {shape} have more columns than rows: their axes must be "
+            "(..., subband, L, rank), so give a single layer as beams[..., None]"
+        )
     require_memory(f"comparing beams of shape {shape}", 48 * np.prod(shape, dtype=float))
     first, second = _rescale(first), _rescale(second)
     overlap = np.abs(np.einsum("...ij,...ij->...j", first.conj(), second)) ** 2

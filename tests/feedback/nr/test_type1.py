@@ -79,7 +79,7 @@ def test_a_payload_keeps_its_meaning():
 
 def test_refusals():
     codec = NRType1(3, 2, 2)
-    with pytest.raises(ValueError, match="its i11 is 12, but it must be .* 0 to 11"):
+    with pytest.raises(ValueError, match=r"its i11 is 12, but it must be .* 0 to 11"):
         codec.decode([0b1100_0000, 0])
     with pytest.raises(ValueError, match=r"pmi\['i2'\]\[1\] is 4"):
         codec.pack({"i11": 0, "i12": 0, "i2": [0, 4]})
