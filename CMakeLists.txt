@@ -5,7 +5,8 @@ option(COOPFEED_SANITIZE "Build with the address and undefined-behaviour sanitiz
 option(COOPFEED_WERROR "Treat warnings as errors" OFF)
 
 if(MSVC)
-  message(FATAL_ERROR "coopfeed needs GCC or Clang for their vector extensions. On Windows, use WSL.")
+  message(FATAL_ERROR "coopfeed needs GCC or Clang for their vector extensions. On Windows, put "
+    "MinGW-w64's g++ on the PATH, or install a wheel.")
 endif()
 
 set(CMAKE_CXX_STANDARD 17)
@@ -29,7 +30,7 @@ function(add_path path)
   target_compile_definitions(${module} PRIVATE COOPFEED_MODULE=${module})
   if(APPLE)
     target_link_options(${module} PRIVATE "LINKER:-exported_symbol,_PyInit_${module}")
-  else()
+  elseif(NOT WIN32) # A DLL exports only what is marked.
     set(exports "${CMAKE_CURRENT_BINARY_DIR}/${module}.map")
     file(CONFIGURE OUTPUT "${exports}" CONTENT "{ global: PyInit_${module}; local: *; };\n")
     target_link_options(${module} PRIVATE "LINKER:--version-script=${exports}")
@@ -38,6 +39,6 @@ function(add_path path)
 endfunction()
 
 set_source_files_properties(${BINDING_SOURCES} PROPERTIES UNITY_GROUP bindings)
-foreach(path IN LISTS KERNEL_PATHS)
+foreach(path IN LISTS COOPFEED_PATHS)
   add_path(${path})
 endforeach()

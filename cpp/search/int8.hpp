@@ -1,9 +1,10 @@
 // The only instruction-set-specific part of the search: 16-bit vectors, and dot products of a few
 // 8-bit query rows with a block of 32 8-bit codewords.
 //
-// A block holds 64 bytes for each pair of coordinates. A row is one word of bias, then one word
-// for each pair; the rows of eight queries are interleaved, as the lanes write them. encoding.hpp
-// scales both so that nothing here overflows or saturates.
+// A block holds 64 bytes for each pair of coordinates: the two bytes of each codeword in turn. A
+// row is one word of bias, then one word for each pair; the rows of eight queries are interleaved,
+// as the lanes write them. encoding.hpp scales both so that nothing here overflows or saturates.
+// The kernels in screens/ read the same layout.
 #pragma once
 
 #include <cstring>
@@ -41,10 +42,16 @@ COOPFEED_INLINE Shorts splat(std::int16_t value) { return Shorts{} + value; }
 COOPFEED_INLINE Shorts max(Shorts a, Shorts b) { return a > b ? a : b; }
 COOPFEED_INLINE void store(std::int16_t* to, Shorts a) { std::memcpy(to, &a, sizeof a); }
 
+// Twice in a word, because a 32-bit broadcast is a plain load and a 16-bit one is not.
+COOPFEED_INLINE Words pair_word(Words even, Words odd) {
+  const Words half = (even & 0xFF) | (odd & 0xFF) << 8;
+  return half | half << 16;
+}
+
 #ifdef COOPFEED_AVX2
 
-// vpmaddubsw multiplies unsigned by signed bytes and adds neighbours. So the two coordinates of
-// a codeword are adjacent and offset by 128, and the bias takes that offset out again.
+// vpmaddubsw multiplies unsigned by signed bytes and adds neighbours. So the codes are offset by
+// 128, and the bias takes that offset out again.
 COOPFEED_INLINE void put_codes(std::uint8_t* pair, int slot, const Real& even, const Real& odd) {
   const Real both = even + 256 * odd + 128 * 257;
   const __m128i low = _mm256_cvtpd_epi32(_mm256_load_pd(both.data()));
@@ -59,11 +66,6 @@ COOPFEED_INLINE void to_integers(const Real& values, Ints& out) {
       _mm256_set_m128i(_mm256_cvtpd_epi32(values.packet(1)), _mm256_cvtpd_epi32(values.packet(0))));
 }
 
-// Twice in a word, because a 32-bit broadcast is a plain load and a 16-bit one is not.
-COOPFEED_INLINE Words pair_word(Words even, Words odd) {
-  const Words half = (even & 0xFF) | (odd & 0xFF) << 8;
-  return half | half << 16;
-}
 COOPFEED_INLINE Words bias_word(Words row_sum) {
   const Words half = (-row_sum << 7) & 0xFFFF;
   return half | half << 16;
@@ -135,12 +137,13 @@ COOPFEED_INLINE std::uint32_t above(const std::int16_t* scores, std::int16_t lim
 
 #else
 
-// Signed bytes: 32 even coordinates, then 32 odd ones. No bias is needed.
+// Signed bytes, so no bias is needed.
 COOPFEED_INLINE void put_codes(std::uint8_t* pair, int slot, const Real& even, const Real& odd) {
+  std::array<std::uint16_t, kLanes> both{};
   for (int lane = 0; lane < kLanes; ++lane) {
-    pair[slot + lane] = static_cast<std::uint8_t>(static_cast<int>(even[lane]));
-    pair[kBlock + slot + lane] = static_cast<std::uint8_t>(static_cast<int>(odd[lane]));
+    both[lane] = (static_cast<int>(even[lane]) & 0xFF) | (static_cast<int>(odd[lane]) & 0xFF) << 8;
   }
+  std::memcpy(pair + std::ptrdiff_t{2} * slot, both.data(), sizeof both);
 }
 
 COOPFEED_INLINE void to_integers(const Real& values, Ints& out) {
@@ -149,43 +152,45 @@ COOPFEED_INLINE void to_integers(const Real& values, Ints& out) {
   }
 }
 
-COOPFEED_INLINE Words pair_word(Words even, Words odd) { return (even & 0xFFFF) | odd << 16; }
 COOPFEED_INLINE Words bias_word(Words /*row_sum*/) { return Words{}; }
+
+using Halves = std::uint16_t __attribute__((vector_size(sizeof(Shorts))));
+
+// The lower or the upper byte of each 16 bits, with its sign.
+COOPFEED_INLINE Shorts signed_byte(Halves both, int half) {
+  return reinterpret_cast<Shorts>(half == 0 ? both << 8 : both) >> 8;
+}
 
 // With four rows: 16 accumulators, of NEON's 32 registers.
 template <std::size_t Rows>
 COOPFEED_INLINE Sums<Rows> dot_block(const std::uint8_t* codes, int pairs,
                                      const RowPointers<Rows>& rows) {
   Sums<Rows> sums{};
-  for (int pair = 0; pair < pairs; ++pair) {
-    for (int half = 0; half < 2; ++half, codes += kBlock) {
+  for (int pair = 0; pair < pairs; ++pair, codes += kPairBytes) {
 #ifdef COOPFEED_NEON
-      const int8x16_t low = vreinterpretq_s8_u8(vld1q_u8(codes));
-      const int8x16_t high = vreinterpretq_s8_u8(vld1q_u8(codes + 16));
+    const int8x16x2_t low = vld2q_s8(reinterpret_cast<const std::int8_t*>(codes));
+    const int8x16x2_t high = vld2q_s8(reinterpret_cast<const std::int8_t*>(codes + kBlock));
+    for (int half = 0; half < 2; ++half) {
       for (std::size_t r = 0; r < Rows; ++r) {
-        const int8x16_t query =
-            vdupq_n_s8(static_cast<std::int8_t>(rows[r][(1 + pair) * kWordStride] >> 16 * half));
-        sums[r][0] = vmlal_s8(sums[r][0], vget_low_s8(low), vget_low_s8(query));
-        sums[r][1] = vmlal_high_s8(sums[r][1], low, query);
-        sums[r][2] = vmlal_s8(sums[r][2], vget_low_s8(high), vget_low_s8(query));
-        sums[r][3] = vmlal_high_s8(sums[r][3], high, query);
+        const auto* word = reinterpret_cast<const std::int8_t*>(rows[r] + (1 + pair) * kWordStride);
+        const int8x16_t query = vld1q_dup_s8(word + half);
+        sums[r][0] = vmlal_s8(sums[r][0], vget_low_s8(low.val[half]), vget_low_s8(query));
+        sums[r][1] = vmlal_high_s8(sums[r][1], low.val[half], query);
+        sums[r][2] = vmlal_s8(sums[r][2], vget_low_s8(high.val[half]), vget_low_s8(query));
+        sums[r][3] = vmlal_high_s8(sums[r][3], high.val[half], query);
       }
-#else
-      std::array<std::int16_t, kBlock> widened{};
-      for (int i = 0; i < kBlock; ++i) {
-        widened[i] = static_cast<std::int16_t>((codes[i] ^ 0x80) - 0x80);
-      }
-      std::array<Shorts, kVectors> values{};
-      std::memcpy(values.data(), widened.data(), sizeof values);
-      for (std::size_t r = 0; r < Rows; ++r) {
-        const Shorts query =
-            splat(static_cast<std::int16_t>(rows[r][(1 + pair) * kWordStride] >> 16 * half));
-        for (int v = 0; v < kVectors; ++v) {
-          sums[r][v] += values[v] * query;
-        }
-      }
-#endif
     }
+#else
+    for (std::size_t r = 0; r < Rows; ++r) {
+      const auto query = reinterpret_cast<Halves>(Words{} + rows[r][(1 + pair) * kWordStride]);
+      for (std::ptrdiff_t v = 0; v < kVectors; ++v) {
+        Halves both;
+        std::memcpy(&both, codes + v * sizeof both, sizeof both);
+        sums[r][v] += signed_byte(both, 0) * signed_byte(query, 0) +
+                      signed_byte(both, 1) * signed_byte(query, 1);
+      }
+    }
+#endif
   }
   return sums;
 }
@@ -208,7 +213,6 @@ COOPFEED_INLINE Shorts fraction_product(Shorts a, Shorts b) {
 #ifdef COOPFEED_NEON
   return vqrdmulhq_s16(a, b);
 #else
-  using Halves = std::uint16_t __attribute__((vector_size(sizeof(Shorts))));
   const Halves low = reinterpret_cast<Halves>(a) * reinterpret_cast<Halves>(b);
   return 2 * high_product(a, b) + reinterpret_cast<Shorts>(((low >> 14) + 1) >> 1);
 #endif
