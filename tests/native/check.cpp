@@ -1,15 +1,19 @@
-// The search, the generator and the SVD against plain scalar arithmetic.
+// The search, the generator and the SVD against plain scalar arithmetic. The arguments name
+// the screening kernels that this CPU must be found to run, fastest first, or "none".
 #include <algorithm>
 #include <cmath>
 #include <cstdio>
 #include <random>
+#include <string>
 #include <vector>
 
 #include "linalg/subspace.hpp"
 #include "linalg/svd.hpp"
+#include "screens/choice.hpp"
 #include "search/aligned.hpp"
 #include "search/clustering.hpp"
 #include "search/search.hpp"
+#include "tally.hpp"
 
 namespace {
 
@@ -19,14 +23,7 @@ using Numbers = std::vector<Scalar>;
 constexpr double kTolerance = 1e-13;
 constexpr std::int64_t kQueries = 13;
 
-struct Checker {
-  void expect(bool holds, const char* what) {
-    ++(holds ? passed : failed);
-    if (!holds) {
-      std::printf("failed: %s\n", what);
-    }
-  }
-
+struct Checker : Tally {
   Numbers gaussians(std::int64_t count) {
     std::normal_distribution<double> normal;
     Numbers values(count);
@@ -59,8 +56,6 @@ struct Checker {
 
   coopfeed::Runner runner{2, {}};
   std::mt19937 random{1};  // NOLINT(bugprone-random-generator-seed): repeatable on purpose
-  int passed = 0;
-  int failed = 0;
 };
 
 double distance(const Scalar* w, const Scalar* f, int rows, int cols) {
@@ -146,7 +141,7 @@ void check_aligned(Checker& checker) {
   }
 }
 
-// The value that tests/test_generator.py pins.
+// The value that tests/core/test_generator.py pins.
 void check_generator(Checker& checker) {
   const std::int64_t index = 12345;
   Numbers codeword(18);
@@ -177,16 +172,36 @@ void check_svd(Checker& checker, int rows, int cols) {
   }
 }
 
-}  // namespace
-
-int main() try {
-  Checker checker;
+void check_screening(Checker& checker) {
+  check_scores(checker);
   for (const auto& [rows, cols] :
        {std::pair{4, 1}, {4, 2}, {5, 2}, {6, 3}, {8, 4}, {16, 2}, {32, 1}, {64, 2}}) {
     for (const std::int64_t size : {7, 250, 3000}) {
       check_search(checker, rows, cols, size);
     }
   }
+}
+
+}  // namespace
+
+int main(int argc, char** argv) try {
+  namespace screens = coopfeed::screens;
+  Checker checker;
+  check_screening(checker);
+  check_fallback(checker);
+  std::vector<std::string> found;
+  for (const screens::Screen& screen : screens::supported()) {
+    std::printf("screening with %s\n", screen.name);
+    found.emplace_back(screen.name);
+    checker.expect(screens::adopt(screen.kernel), "known answers");
+    check_screening(checker);
+  }
+  if (found.empty()) {
+    found.emplace_back("none");
+  }
+  checker.expect(argc == 1 || std::equal(found.begin(), found.end(), argv + 1, argv + argc),
+                 "the screening kernels that were named");
+  check_threads(checker);
   check_aligned(checker);
   check_generator(checker);
   check_svd(checker, 3, 3);
