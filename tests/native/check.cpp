@@ -124,7 +124,7 @@ void check_aligned(Checker& checker) {
   std::vector<std::int64_t> best(kQueries);
   std::vector<double> leakage(kQueries);
   coopfeed::search_aligned(checker.runner, {6, 2, 0, kSize, words.data(), 0}, channels.data(),
-                           kQueries, 3, 2, best.data(), leakage.data());
+                           kQueries, 3, 2, {best.data(), leakage.data(), 1});
   using Channel = Eigen::Matrix<Scalar, 3, 6, Eigen::RowMajor>;
   using Codeword = Eigen::Matrix<Scalar, 6, 2, Eigen::RowMajor>;
   for (std::int64_t q = 0; q < kQueries; ++q) {
