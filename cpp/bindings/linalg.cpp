@@ -6,22 +6,46 @@
 namespace coopfeed::bindings {
 namespace {
 
-py::tuple svd(const ComplexArray& a, bool full_matrices, bool compute_uv, int threads) {
-  require_shape(a, {kAny, kAny, kAny});
-  const py::ssize_t count = a.shape(0);
-  const int rows = extent(a, 1);
-  const int cols = extent(a, 2);
-  const py::ssize_t rank = std::min(rows, cols);
-  const py::ssize_t with_vectors = compute_uv ? count : 0;
-  ComplexArray u({with_vectors, a.shape(1), full_matrices ? rows : rank});
-  RealArray s({count, rank});
-  ComplexArray vh({with_vectors, full_matrices ? cols : rank, a.shape(2)});
-  const Factors vectors = full_matrices ? Factors::kFull : Factors::kThin;
-  without_gil(threads, [&](const Runner& runner) {
-    svd_batch(runner, a.data(), count, rows, cols, compute_uv ? vectors : Factors::kNone,
-              u.mutable_data(), s.mutable_data(), vh.mutable_data());
+template <class T>
+py::tuple svd_of(const py::array& given, Factors factors, bool jacobi_only, int threads) {
+  const auto a = py::reinterpret_borrow<Array<T>>(given);
+  const int last = static_cast<int>(a.ndim()) - 1;
+  const int rows = extent(a, last - 1);
+  const int cols = extent(a, last);
+  const int rank = std::min(rows, cols);
+  const auto batch_of = [&](std::initializer_list<py::ssize_t> item) {
+    std::vector<py::ssize_t> shape(a.shape(), a.shape() + last - 1);
+    shape.insert(shape.end(), item);
+    return shape;
+  };
+  const int kept = factors == Factors::kThin ? rank : 0;
+  Array<T> u(batch_of({rows, factors == Factors::kFull ? rows : kept}));
+  Array<PartOf<T>> s(batch_of({rank}));
+  Array<T> vh(batch_of({factors == Factors::kFull ? cols : kept, cols}));
+  const bool finite = without_gil(threads, [&](const Runner& runner) {
+    return svd_batch(runner, a.data(), s.size() / rank, rows, cols, factors, u.mutable_data(),
+                     s.mutable_data(), vh.mutable_data(), jacobi_only);
   });
-  return py::make_tuple(u, s, vh);
+  return py::make_tuple(u, s, vh, finite);
+}
+
+// The factors of (..., rows, cols) in its own type, and whether it was finite.
+py::tuple svd(const py::array& a, bool full_matrices, bool compute_uv, bool jacobi_only,
+              int threads) {
+  require(a.ndim() >= 2, "matrices");
+  const Factors vectors = full_matrices ? Factors::kFull : Factors::kThin;
+  const Factors factors = compute_uv ? vectors : Factors::kNone;
+  if (py::isinstance<ComplexArray>(a)) {
+    return svd_of<Scalar>(a, factors, jacobi_only, threads);
+  }
+  if (py::isinstance<RealArray>(a)) {
+    return svd_of<double>(a, factors, jacobi_only, threads);
+  }
+  if (py::isinstance<Array<float>>(a)) {
+    return svd_of<float>(a, factors, jacobi_only, threads);
+  }
+  require(py::isinstance<Array<std::complex<float>>>(a), "a row-major array of floats");
+  return svd_of<std::complex<float>>(a, factors, jacobi_only, threads);
 }
 
 py::tuple orthonormal_bases(const ComplexArray& bases, int threads) {

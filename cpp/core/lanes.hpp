@@ -6,6 +6,7 @@
 #include <array>
 #include <complex>
 #include <cstdint>
+#include <type_traits>
 
 #include "core/real.hpp"
 
@@ -19,6 +20,7 @@ struct Complex {
 };
 
 COOPFEED_INLINE Complex zero() { return {0, 0}; }
+COOPFEED_INLINE Complex held(const Complex& a) { return {held(a.re), held(a.im)}; }
 COOPFEED_INLINE Complex conj(const Complex& a) { return {a.re, -a.im}; }
 COOPFEED_INLINE Real abs2(const Complex& a) { return a.re * a.re + a.im * a.im; }
 COOPFEED_INLINE Complex operator*(const Complex& a, const Real& b) { return {a.re * b, a.im * b}; }
@@ -42,6 +44,51 @@ COOPFEED_INLINE Complex minus_conj_product(const Complex& sum, const Complex& a,
 
 COOPFEED_INLINE Complex select(const Mask& mask, const Complex& yes, const Complex& no) {
   return {select(mask, yes.re, no.re), select(mask, yes.im, no.im)};
+}
+
+// The same words for real entries, so that one template serves both kinds of matrix.
+template <class Entry>
+constexpr bool kIsComplex = std::is_same_v<Entry, Complex>;
+template <class Entry>
+using IfReal = std::enable_if_t<std::is_same_v<Entry, Real>, Real>;
+
+template <class Entry>
+COOPFEED_INLINE IfReal<Entry> conj(const Entry& a) {
+  return a;
+}
+template <class Entry>
+COOPFEED_INLINE IfReal<Entry> abs2(const Entry& a) {
+  return a * a;
+}
+template <class Entry>
+COOPFEED_INLINE IfReal<Entry> plus_product(const Entry& sum, const Entry& a, const Entry& b) {
+  return sum + a * b;
+}
+template <class Entry>
+COOPFEED_INLINE IfReal<Entry> minus_product(const Entry& sum, const Entry& a, const Entry& b) {
+  return sum - a * b;
+}
+template <class Entry>
+COOPFEED_INLINE IfReal<Entry> minus_conj_product(const Entry& sum, const Entry& a, const Entry& b) {
+  return sum - a * b;
+}
+
+template <class Entry>
+COOPFEED_INLINE Real& real_part(Entry& a) {
+  if constexpr (kIsComplex<Entry>) {
+    return a.re;
+  } else {
+    return a;
+  }
+}
+
+template <class Entry>
+COOPFEED_INLINE Entry from_real(const Real& a) {
+  if constexpr (kIsComplex<Entry>) {
+    return {a, 0};
+  } else {
+    return a;
+  }
 }
 
 // Which item of a batch each lane works on. Lanes past `count` repeat the last item, so they
@@ -68,8 +115,8 @@ COOPFEED_INLINE Real gather(const double* base, std::int64_t stride, const Items
   return values;
 }
 
-COOPFEED_INLINE void scatter(const Real& values, double* base, std::int64_t stride,
-                             const Items& items) {
+template <class T>
+COOPFEED_INLINE void scatter(const Real& values, T* base, std::int64_t stride, const Items& items) {
   for (int lane = 0; lane < kLanes; ++lane) {
     base[items.index[lane] * stride] = values[lane];
   }

@@ -86,6 +86,18 @@ COOPFEED_INLINE Real& operator-=(Real& a, const Real& b) { return a = a - b; }
 COOPFEED_INLINE Real& operator*=(Real& a, const Real& b) { return a = a * b; }
 COOPFEED_INLINE Real square(const Real& a) { return a * a; }
 
+// The same value, read once. GCC would read it from memory again for each use, and complex
+// products then wait for loads, not for arithmetic.
+COOPFEED_INLINE Real::Packet held(Real::Packet packet) {
+#ifdef COOPFEED_AVX2
+  asm("" : "+x"(packet));
+#endif
+  return packet;
+}
+COOPFEED_INLINE Real held(const Real& a) {
+  return Real::map([](auto x) { return held(x); }, a);
+}
+
 // Across the lanes.
 using LaneView = Eigen::Map<const Eigen::Array<double, kLanes, 1>>;
 COOPFEED_INLINE double lane_sum(const Real& a) { return LaneView(a.data()).sum(); }

@@ -1,56 +1,63 @@
 #include "linalg/householder.hpp"
 
 namespace coopfeed {
-namespace {
 
-// A column shorter than this counts as zero: the cube of its norm must not underflow.
-constexpr double kVanishing = 1e-90;
-
-}  // namespace
-
-COOPFEED_KERNEL void Householder::factor(const Matrix& a) {
-  const int cols = a.cols();
-  copy_columns(a, 0, cols, packed_);
+template <class Entry>
+COOPFEED_KERNEL void HouseholderOf<Entry>::factor() {
+  const int rows = packed_.rows();
+  const int cols = packed_.cols();
   weights_.resize(cols);
   diagonal_.resize(cols);
+  Entry* v = packed_.col(0);
   for (int j = 0; j < cols; ++j) {
-    Complex* v = packed_.col(j) + j;
-    const int length = a.rows() - j;
-    const Real norm = sqrt(squared_norm(v, length));
-    const Mask present = less(kVanishing, norm);
-    const Real beta = select(less(v->re, 0.0), norm, -norm);
-    v->re -= beta;
-    const Complex weight = *v * or_zero(present, -1 / (beta * abs2(*v)));
-    weights_[j] = weight;
-    diagonal_[j] = or_zero(present, beta);
-    for (int k = j + 1; k < cols; ++k) {
-      Complex* column = packed_.col(k) + j;
-      subtract_multiple(column, v, length, conj(weight) * dot(v, column, length));
+    Entry* pivot = v + std::ptrdiff_t{j} * (rows + 1);
+    diagonal_[j] = make_reflection(pivot, rows - j, weights_[j]);
+    const Entry weight = conj(weights_[j]);
+    for (int k = 1; k < cols - j; ++k) {
+      reflect(pivot + std::ptrdiff_t{k} * rows, pivot, rows - j, weight);
     }
   }
 }
 
-COOPFEED_KERNEL void Householder::triangle(Matrix& r) const {
+template <class Entry>
+COOPFEED_KERNEL void HouseholderOf<Entry>::triangle(MatrixOf<Entry>& r) const {
   const int size = packed_.cols();
   r.resize(size, size);
   for (int j = 0; j < size; ++j) {
     for (int i = 0; i < size; ++i) {
-      r(i, j) = i < j ? packed_(i, j) : zero();
+      r(i, j) = i < j ? packed_(i, j) : from_real<Entry>(i == j ? diagonal_[j] : 0);
     }
-    r(j, j).re = diagonal_[j];
   }
 }
 
-COOPFEED_KERNEL void Householder::apply(Matrix& b) const {
+template <class Entry>
+COOPFEED_KERNEL void HouseholderOf<Entry>::adjoint_triangle(MatrixOf<Entry>& r) const {
+  const int size = packed_.cols();
+  r.resize(size, size);
+  for (int j = 0; j < size; ++j) {
+    for (int i = 0; i < j; ++i) {
+      r(i, j) = from_real<Entry>(0);
+      r(j, i) = conj(packed_(i, j));
+    }
+    r(j, j) = from_real<Entry>(diagonal_[j]);
+  }
+}
+
+template <class Entry>
+COOPFEED_KERNEL void HouseholderOf<Entry>::apply(MatrixOf<Entry>& b) const {
+  const int rows = packed_.rows();
   const int cols = b.cols();
+  Entry* columns = b.col(0);
   for (int j = packed_.cols() - 1; j >= 0; --j) {
-    const Complex* v = packed_.col(j) + j;
-    const int length = packed_.rows() - j;
+    const Entry* v = packed_.col(j) + j;
+    const Entry& weight = weights_[j];
     for (int k = 0; k < cols; ++k) {
-      Complex* column = b.col(k) + j;
-      subtract_multiple(column, v, length, weights_[j] * dot(v, column, length));
+      reflect(columns + std::ptrdiff_t{k} * rows + j, v, rows - j, weight);
     }
   }
 }
+
+template class HouseholderOf<Complex>;
+template class HouseholderOf<Real>;
 
 }  // namespace coopfeed

@@ -5,44 +5,44 @@ namespace {
 
 // Convergence is quadratic and takes 4 to 12 sweeps. Past this, only rounding is being chased.
 constexpr int kMaxSweeps = 40;
-constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
-COOPFEED_INLINE void rotate(Complex* a, Complex* b, int length, const Real& cosine,
-                            const Complex& sine) {
+template <class Entry>
+COOPFEED_INLINE void rotate(Entry* a, Entry* b, int length, const Real& cosine, const Entry& sine) {
   for (int i = 0; i < length; ++i) {
-    const Complex x = a[i];
-    const Complex y = b[i];
+    const Entry x = held(a[i]);
+    const Entry y = held(b[i]);
     a[i] = minus_conj_product(x * cosine, sine, y);
     b[i] = plus_product(y * cosine, sine, x);
   }
 }
 
-COOPFEED_INLINE void swap_where(const Mask& mask, Complex* a, Complex* b, int length) {
+template <class Entry>
+COOPFEED_INLINE void swap_where(const Mask& mask, Entry* a, Entry* b, int length) {
   for (int i = 0; i < length; ++i) {
-    const Complex x = a[i];
+    const Entry x = a[i];
     a[i] = select(mask, b[i], x);
     b[i] = select(mask, x, b[i]);
   }
 }
 
 // Size 0 stands for a size known only at run time.
-template <int Size>
-COOPFEED_KERNEL void run(Complex* w, Complex* v, int any_size, const Real& negligible,
+template <int Size, class Entry>
+COOPFEED_KERNEL void run(Entry* w, Entry* v, int any_size, const Real& negligible, double precision,
                          Real* energy) {
   const int n = Size > 0 ? Size : any_size;
-  const auto column = [&](Complex* matrix, int j) { return matrix + std::ptrdiff_t{j} * n; };
-  const double tolerance = n * kEpsilon * kEpsilon;
+  const auto column = [&](Entry* matrix, int j) { return matrix + std::ptrdiff_t{j} * n; };
+  const double tolerance = n * precision * precision;
 
   // Returns whether any lane turned. The others get exactly the identity.
   const auto turn = [&](int i, int j) {
-    const Complex overlap = dot(column(w, i), column(w, j), n);
+    const Entry overlap = dot(column(w, i), column(w, j), n);
     const Real overlap2 = abs2(overlap);
     const Real half_gap = 0.5 * (energy[j] - energy[i]);
     const Real smaller = min(energy[i], energy[j]);
     Real allowed = tolerance * energy[i] * energy[j];
     if (v == nullptr) {
       // The energies are off by only overlap²/gap, so they settle a sweep before the vectors.
-      allowed += kEpsilon * smaller * abs(half_gap);
+      allowed += precision * smaller * abs(half_gap);
     }
     const Mask active = less(allowed, overlap2) & less(negligible, smaller);
     if (!any(active)) {
@@ -51,7 +51,7 @@ COOPFEED_KERNEL void run(Complex* w, Complex* v, int any_size, const Real& negli
     const Real lead = abs(half_gap) + sqrt(half_gap * half_gap + overlap2);
     const Real unit = or_zero(active, 1 / sqrt(lead * lead + overlap2));
     const Real cosine = select(active, lead * unit, 1);
-    const Complex sine = overlap * select(less(half_gap, 0.0), -unit, unit);
+    const Entry sine = overlap * select(less(half_gap, 0.0), -unit, unit);
     rotate(column(w, i), column(w, j), n, cosine, sine);
     energy[i] = select(active, squared_norm(column(w, i), n), energy[i]);
     energy[j] = select(active, squared_norm(column(w, j), n), energy[j]);
@@ -94,23 +94,28 @@ COOPFEED_KERNEL void run(Complex* w, Complex* v, int any_size, const Real& negli
 
 }  // namespace
 
-void orthogonalize_columns(Matrix& w, Matrix* v, const Real& negligible,
-                           std::vector<Real>& energy) {
+template <class Entry>
+void orthogonalize_columns(MatrixOf<Entry>& w, MatrixOf<Entry>* v, const Real& negligible,
+                           double precision, std::vector<Real>& energy) {
   const int n = w.cols();
   energy.resize(n);
   const auto kernel = [n] {
     switch (n) {
       case 2:
-        return run<2>;
+        return run<2, Entry>;
       case 3:
-        return run<3>;
+        return run<3, Entry>;
       case 4:
-        return run<4>;
+        return run<4, Entry>;
       default:
-        return run<0>;
+        return run<0, Entry>;
     }
   }();
-  kernel(w.col(0), v != nullptr ? v->col(0) : nullptr, n, negligible, energy.data());
+  kernel(w.col(0), v != nullptr ? v->col(0) : nullptr, n, negligible, precision, energy.data());
 }
+
+template void orthogonalize_columns(Matrix&, Matrix*, const Real&, double, std::vector<Real>&);
+template void orthogonalize_columns(MatrixOf<Real>&, MatrixOf<Real>*, const Real&, double,
+                                    std::vector<Real>&);
 
 }  // namespace coopfeed

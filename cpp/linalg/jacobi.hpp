@@ -10,6 +10,9 @@ namespace coopfeed {
 // Rotates the columns of the square matrix `w` until they are orthogonal, and sorts them by
 // falling norm. `v`, unless null, undergoes the same. `energy` receives the squared norms.
 // Columns whose energy is at most `negligible` are rounding noise, and need not be orthogonal.
-void orthogonalize_columns(Matrix& w, Matrix* v, const Real& negligible, std::vector<Real>& energy);
+// The others are so to about `precision`.
+template <class Entry>
+void orthogonalize_columns(MatrixOf<Entry>& w, MatrixOf<Entry>* v, const Real& negligible,
+                           double precision, std::vector<Real>& energy);
 
 }  // namespace coopfeed

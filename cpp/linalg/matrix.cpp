@@ -1,6 +1,9 @@
 #include "linalg/matrix.hpp"
 
 #include <algorithm>
+#include <cmath>
+
+#include "linalg/traffic.hpp"
 
 namespace coopfeed {
 namespace {
@@ -18,7 +21,8 @@ COOPFEED_INLINE Addresses<T> addresses(T* base, std::int64_t stride, const Items
 }
 
 // Eight short streams defeat the hardware prefetcher.
-COOPFEED_INLINE void prefetch_next_group(const Scalar* base, std::int64_t stride, int size,
+template <class T>
+COOPFEED_INLINE void prefetch_next_group(const T* base, std::int64_t stride, int size,
                                          const Items& items) {
   if (items.index.back() - items.index.front() == kLanes - 1) {
     for (const std::int64_t index : items.index) {
@@ -27,90 +31,84 @@ COOPFEED_INLINE void prefetch_next_group(const Scalar* base, std::int64_t stride
   }
 }
 
-COOPFEED_INLINE void read_entry(const Addresses<const Scalar>& from, int offset, Complex& entry) {
-#ifdef COOPFEED_AVX2
-  const auto at = [&](int lane) { return reinterpret_cast<const double*>(from[lane] + offset); };
-  for (int lane = 0; lane < kLanes; lane += 4) {
-    const __m256d even = _mm256_loadu2_m128d(at(lane + 2), at(lane));
-    const __m256d odd = _mm256_loadu2_m128d(at(lane + 3), at(lane + 1));
-    _mm256_store_pd(entry.re.data() + lane, _mm256_unpacklo_pd(even, odd));
-    _mm256_store_pd(entry.im.data() + lane, _mm256_unpackhi_pd(even, odd));
-  }
-#else
-  for (int lane = 0; lane < kLanes; ++lane) {
-    entry.re[lane] = from[lane][offset].real();
-    entry.im[lane] = from[lane][offset].imag();
-  }
-#endif
-}
-
-COOPFEED_INLINE void write_entry(const Complex& entry, const Addresses<Scalar>& to, int offset) {
-#ifdef COOPFEED_AVX2
-  const auto at = [&](int lane) { return reinterpret_cast<double*>(to[lane] + offset); };
-  for (int lane = 0; lane < kLanes; lane += 4) {
-    const __m256d re = _mm256_load_pd(entry.re.data() + lane);
-    const __m256d im = _mm256_load_pd(entry.im.data() + lane);
-    _mm256_storeu2_m128d(at(lane + 2), at(lane), _mm256_unpacklo_pd(re, im));
-    _mm256_storeu2_m128d(at(lane + 3), at(lane + 1), _mm256_unpackhi_pd(re, im));
-  }
-#else
-  for (int lane = 0; lane < kLanes; ++lane) {
-    to[lane][offset] = {entry.re[lane], entry.im[lane]};
-  }
-#endif
-}
-
 }  // namespace
 
-COOPFEED_KERNEL void Matrix::set_axes(int first_axis) {
+template <class Entry>
+COOPFEED_KERNEL void MatrixOf<Entry>::set_axes(int first_axis) {
   for (int j = 0; j < cols_; ++j) {
     for (int i = 0; i < rows_; ++i) {
-      (*this)(i, j) = {i == first_axis + j ? 1 : 0, 0};
+      (*this)(i, j) = from_real<Entry>(i == first_axis + j ? 1 : 0);
     }
   }
 }
 
-COOPFEED_KERNEL void Matrix::load(const Scalar* base, std::int64_t stride, const Items& items) {
+template <class Entry>
+template <class T>
+COOPFEED_KERNEL void MatrixOf<Entry>::load(const T* base, std::int64_t stride, const Items& items) {
   const auto from = addresses(base, stride, items);
   const int rows = rows_;
   const int cols = cols_;
   prefetch_next_group(base, stride, size(), items);
-  Complex* entry = col(0);
+  Entry* entry = col(0);
   for (int j = 0; j < cols; ++j) {
     for (int i = 0; i < rows; ++i) {
-      read_entry(from, i * cols + j, *entry++);
+      *entry++ = read_entry([&](int lane) { return from[lane] + (i * cols + j); });
     }
   }
 }
 
-COOPFEED_KERNEL void Matrix::store(Scalar* base, std::int64_t stride, const Items& items) const {
+template <class Entry>
+template <class T>
+COOPFEED_KERNEL void MatrixOf<Entry>::store(T* base, std::int64_t stride,
+                                            const Items& items) const {
   const auto to = addresses(base, stride, items);
   prefetch_next_group(base, stride, size(), items);
   const int rows = rows_;
   const int cols = cols_;
-  const Complex* entries = col(0);
+  const Entry* entries = col(0);
   for (int i = 0; i < rows; ++i) {
     for (int j = 0; j < cols; ++j) {
-      write_entry(entries[j * rows + i], to, i * cols + j);
+      write_entry(entries[j * rows + i], [&](int lane) { return to[lane] + (i * cols + j); });
     }
   }
 }
 
-COOPFEED_KERNEL void Matrix::store_adjoint(Scalar* base, const Items& items) const {
+template <class Entry>
+template <class T>
+COOPFEED_KERNEL void MatrixOf<Entry>::store_adjoint(T* base, const Items& items) const {
   const int count = size();
   const auto to = addresses(base, count, items);
-  const Complex* entries = col(0);
+  const Entry* entries = col(0);
   for (int i = 0; i < count; ++i) {
-    write_entry(conj(entries[i]), to, i);
+    write_entry(conj(entries[i]), [&](int lane) { return to[lane] + i; });
   }
 }
 
-COOPFEED_KERNEL Real remove_scale(Complex* a, int length) {
+template <class Entry>
+COOPFEED_KERNEL Real largest_part(const Entry* a, int length) {
   Real largest = 0;
   for (int i = 0; i < length; ++i) {
-    largest = max(largest, max(abs(a[i].re), abs(a[i].im)));
+    if constexpr (kIsComplex<Entry>) {
+      largest = max(largest, max(abs(a[i].re), abs(a[i].im)));
+    } else {
+      largest = max(largest, abs(a[i]));
+    }
   }
-  Real power = binade(largest);
+  return largest;
+}
+
+template <class Entry>
+COOPFEED_KERNEL bool all_finite(const Entry* a, int length) {
+  Real poison = 0;
+  for (int i = 0; i < length; ++i) {
+    poison += abs2(a[i] * Real(0));
+  }
+  return !std::isnan(lane_sum(poison));
+}
+
+template <class Entry>
+COOPFEED_KERNEL Real remove_scale(Entry* a, int length) {
+  Real power = binade(largest_part(a, length));
   scale(a, length, 1 / power);
   return power;
 }
@@ -122,12 +120,14 @@ COOPFEED_KERNEL void normalize_columns(Matrix& a) {
   }
 }
 
-void copy_columns(const Matrix& a, int first, int count, Matrix& out) {
+template <class Entry>
+void copy_columns(const MatrixOf<Entry>& a, int first, int count, MatrixOf<Entry>& out) {
   out.resize(a.rows(), count);
   std::copy_n(a.col(first), out.size(), out.col(0));
 }
 
-COOPFEED_KERNEL void adjoint(const Matrix& a, Matrix& out) {
+template <class Entry>
+COOPFEED_KERNEL void adjoint(const MatrixOf<Entry>& a, MatrixOf<Entry>& out) {
   out.resize(a.cols(), a.rows());
   for (int j = 0; j < a.cols(); ++j) {
     for (int i = 0; i < a.rows(); ++i) {
@@ -164,5 +164,25 @@ COOPFEED_KERNEL void multiply_adjoint(const Matrix& a, const Matrix& b, Matrix& 
     }
   }
 }
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types
+#define COOPFEED_TRAFFIC(Entry, T)                                            \
+  template void MatrixOf<Entry>::load(const T*, std::int64_t, const Items&);  \
+  template void MatrixOf<Entry>::store(T*, std::int64_t, const Items&) const; \
+  template void MatrixOf<Entry>::store_adjoint(T*, const Items&) const;
+#define COOPFEED_MATRIX(Entry, Single, Double)                                    \
+  template class MatrixOf<Entry>;                                                 \
+  COOPFEED_TRAFFIC(Entry, Single)                                                 \
+  COOPFEED_TRAFFIC(Entry, Double)                                                 \
+  template Real largest_part(const Entry*, int);                                  \
+  template bool all_finite(const Entry*, int);                                    \
+  template Real remove_scale(Entry*, int);                                        \
+  template void copy_columns(const MatrixOf<Entry>&, int, int, MatrixOf<Entry>&); \
+  template void adjoint(const MatrixOf<Entry>&, MatrixOf<Entry>&);
+// NOLINTEND(bugprone-macro-parentheses)
+COOPFEED_MATRIX(Complex, std::complex<float>, Scalar)
+COOPFEED_MATRIX(Real, float, double)
+#undef COOPFEED_MATRIX
+#undef COOPFEED_TRAFFIC
 
 }  // namespace coopfeed

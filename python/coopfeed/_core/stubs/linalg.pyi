@@ -1,8 +1,12 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
 from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
 
 def svd(
-    a: ComplexArray, full_matrices: bool, compute_uv: bool, threads: int, /
-) -> tuple[ComplexArray, RealArray, ComplexArray]: ...
+    a: NDArray[Any], full_matrices: bool, compute_uv: bool, jacobi_only: bool, threads: int, /
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], bool]: ...
 def split_scale(matrices: ComplexArray, /) -> tuple[ComplexArray, IndexArray]: ...
 def orthonormalize(bases: ComplexArray, threads: int, /) -> tuple[ComplexArray, int]: ...
 def gaussians(
