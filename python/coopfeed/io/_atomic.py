@@ -8,6 +8,7 @@ import re
 import shutil
 import stat
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +17,7 @@ PathLike = str | os.PathLike[str]
 
 _MAX_LINKS = 40
 _LONGEST_SUFFIX = 32
+_WINDOWS_PAUSES = (0.01, 0.1, 0.5, 2.0)
 
 
 def as_path(path: PathLike) -> Path:
@@ -125,13 +127,22 @@ def _rename_when_done(path: Path, overwrite: bool) -> Iterator[Path]:
             yield temporary
             _sync(temporary, os.O_RDWR)
             if overwrite:
-                os.replace(temporary, target)
+                _replace(temporary, target)
             elif not _claim(temporary, target):
                 raise _taken(path)
         finally:
             temporary.unlink(missing_ok=True)
     with suppress(OSError):  # nor can all of them sync a folder
         _sync(target.parent, os.O_RDONLY)
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """Windows refuses while any program has either file open, as virus scanners briefly do."""
+    for pause in _WINDOWS_PAUSES if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(pause)
+    return os.replace(temporary, target)
 
 
 def _claim(temporary: Path, target: Path) -> bool:
@@ -149,5 +160,8 @@ def _sync(path: Path, flags: int) -> None:
     descriptor = os.open(path, flags)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):  # it cannot be done
+            raise
     finally:
         os.close(descriptor)

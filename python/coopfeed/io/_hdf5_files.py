@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -47,15 +48,25 @@ def hdf5_lock() -> AbstractContextManager[object]:
     return _lock
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _open_for_reading(path: Path) -> Any:
     import h5py
 
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        # A lock that is held means a writer. One that is refused means a cluster's file system.
+        if isinstance(error, BlockingIOError) or not re.search(r"\block", str(error)):
+            raise
+    return h5py.File(path, "r", locking=False)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     with hdf5_lock():
         if path in _open_files:
             yield _open_files[path]
             return
-        with parsing(path, "HDF5 or MATLAB v7.3 file"), h5py.File(path, "r") as file:
+        with parsing(path, "HDF5 or MATLAB v7.3 file"), _open_for_reading(path) as file:
             _open_files[path] = file
             try:
                 yield file

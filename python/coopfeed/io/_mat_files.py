@@ -49,8 +49,8 @@ def _probe(path: Path, stamp: object, name: str | None) -> None:
     # The empty first entry of sys.path would let the current folder shadow SciPy.
     command = [sys.executable, "-c", f"import sys; del sys.path[0]{_PROBE}", str(path), *wanted]
     status = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).returncode
-    if status < 0:
-        raise ValueError(f"{path} is a damaged {_MAT}: reading it ends in signal {-status}")
+    if not 0 <= status < 256:  # a signal, or on Windows an exception code
+        raise ValueError(f"{path} is a damaged {_MAT}: reading it crashes, with status {status}")
 
 
 def mat_nodes(path: Path) -> dict[str, Callable[[], Node]]:

@@ -6,6 +6,7 @@ import errno
 import math
 import os
 import shutil
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -56,6 +57,8 @@ def check_output(
     with blaming(given, temporary):
         temporary.touch(exist_ok=False)
         temporary.unlink()
+        if sys.platform == "win32" and given.exists():  # a spreadsheet keeps its file from others
+            given.open("r+b").close()
     try:
         disk = shutil.disk_usage(temporary.parent)
     except OSError:
