@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,6 @@ from coopfeed._core.checks import (
 )
 from coopfeed._core.limits import (
     DEFAULT_MEMORY_BUDGET,
-    MAX_ANTENNAS,
     MAX_SEARCH_BITS,
     MAX_TOP_K,
     require_memory,
@@ -29,6 +29,7 @@ from coopfeed._core.limits import (
 from coopfeed._core.linalg import adjoint
 from coopfeed._core.native import kernels
 from coopfeed._runtime.checkpoint import Checkpoint
+from coopfeed.codebooks._arguments import positions, restore_scale, shaped, unit_scale
 from coopfeed.codebooks._indexes import Indexes
 from coopfeed.codebooks._match import Match, WeightedMatch
 from coopfeed.codebooks._queries import Objective, Queries
@@ -36,7 +37,15 @@ from coopfeed.codebooks._ranges import Execution
 from coopfeed.codebooks._scan import scan
 from coopfeed.codebooks._storage import InArray, InFile, Seeded, Storage, identify
 from coopfeed.codebooks._subspaces import orthonormalize
-from coopfeed.io import PathLike, SeededRecord, check_codebook_output, read_codebook, write_codebook
+from coopfeed.io import (
+    PathLike,
+    SeededRecord,
+    check_codebook_output,
+    chunk_ranges,
+    read_codebook,
+    read_pmi,
+    write_codebook,
+)
 
 
 class Codebook:
@@ -49,6 +58,14 @@ class Codebook:
         codewords: ``(N, L, p)``, each of full column rank. They are copied and orthonormalized.
         memory_budget: Bytes that the index may take. Above it, none is kept, and every search
             goes through the codewords in tiles.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> book = cf.Codebook.random(num_antennas=4, rank=2, bits=6)
+        >>> len(book), book[5].shape
+        (64, (4, 2))
+        >>> int(book.search(3j * book[5]).index)
+        5
     """
 
     def __init__(self, codewords: ArrayLike, *, memory_budget: int = DEFAULT_MEMORY_BUDGET) -> None:
@@ -92,32 +109,59 @@ class Codebook:
         axes: str | None = None,
         num_antennas: int | None = None,
         rank: int | None = None,
+        reshape: str | Sequence[int] | None = None,
+        order: str = "numpy",
+        drop_zeros: bool = False,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
     ) -> Codebook:
-        """Open a .npy, .npz, MATLAB, HDF5 or Game of Sloanes text file.
+        """Open a .npy, .npz, MATLAB or HDF5 file, a table of text, or a Game of Sloanes packing.
 
         Args:
             path: The file.
-            variable: The array's name. Default: the only candidate.
-            axes: The stored order, such as ``"LpN"``. Default: the one that makes sense.
+            variable: The array's name, such as ``"W"``, ``"books{2}"`` or ``"W_re,W_im"``.
+                Default: the only candidate.
+            axes: The stored order, such as ``"LpN"`` or ``"packet,antenna,column,complex"``.
+                Any unknown word numbers codewords. Default: the one order that makes sense.
             num_antennas: The expected L. It helps to settle the order.
             rank: The expected p, likewise.
+            reshape: Sizes that unfold each flattened row, such as ``"4x2"``, before ``axes``.
+            order: How several codeword axes are numbered. In ``"numpy"`` the last varies
+                fastest, and in ``"matlab"`` the first, as in ``W(:, :, :)``.
+            drop_zeros: Leave out codewords that are all zero. Later ones move up.
             memory_budget: A file that needs more bytes than this stays on disk, and is read in
                 ranges by every search.
         """
         budget = check_int("memory_budget", memory_budget)
         found = read_codebook(
-            path, variable=variable, axes=axes, num_antennas=num_antennas, rank=rank
+            path,
+            variable=variable,
+            axes=axes,
+            num_antennas=num_antennas,
+            rank=rank,
+            reshape=reshape,
+            order=order,
+            drop_zeros=drop_zeros,
         )
         if isinstance(found, SeededRecord):
             return Codebook.random(
                 found.num_antennas, found.rank, found.bits, found.seed, memory_budget=budget
             )
+        if (pmi := read_pmi(path, found)) is not None:
+            return NRCodebook(found.read(0, len(found)), pmi, memory_budget=budget)
         in_file = InFile(found, f"{os.fspath(path)}: codewords")
         needed = 16 * math.prod(found.shape)
         if needed > min(budget, usable_memory() // 2):
             return Codebook._over(in_file, budget)
-        return Codebook._over(in_file.load(resolve_threads(None)), budget - needed)
+        try:
+            return Codebook._over(in_file.load(resolve_threads(None)), budget - needed)
+        except ValueError as error:
+            parts = (found.read(*part).any((1, 2)) for part in chunk_ranges(found.shape))
+            if not (zeros := sum(int((~used).sum()) for used in parts)):
+                raise
+            raise ValueError(
+                f"{os.fspath(path)} has {zeros} zero codewords among {len(found)}, which "
+                f"drop_zeros=True (--drop-zeros) leaves out ({error})"
+            ) from None
 
     def save(
         self, path: PathLike, *, overwrite: bool = True, codewords: bool | None = None
@@ -136,7 +180,8 @@ class Codebook:
             path, storage.shape, seeded=bool(record), codewords=codewords, overwrite=overwrite
         )
         source = record if record and stored == "seed" else storage
-        write_codebook(path, source, overwrite=overwrite, seeded=record)
+        pmi = self.pmi if isinstance(self, NRCodebook) else None
+        write_codebook(path, source, overwrite=overwrite, seeded=record, pmi=pmi)
 
     @property
     def num_antennas(self) -> int:
@@ -171,33 +216,21 @@ class Codebook:
 
     def __getitem__(self, indices: ArrayLike | slice) -> ComplexArray:
         """Orthonormal codewords ``(..., L, p)``, as a new array."""
-        return self._take(self._positions(indices), resolve_threads(None))
+        return self.take(indices)
+
+    def take(self, indices: ArrayLike | slice, *, threads: int | None = None) -> ComplexArray:
+        """``book[indices]``, on at most ``threads`` threads."""
+        return self._take(self._positions(indices), resolve_threads(threads))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.asarray(self[:], dtype)
 
     def _positions(self, indices: ArrayLike | slice) -> IndexArray:
-        size, each = len(self), 16 * self.num_antennas * self.rank
-        if isinstance(indices, slice):
-            span = range(size)[indices]
-            require_memory(f"{len(span):,} codewords", len(span) * each)
-            return span.start + span.step * np.arange(len(span), dtype=np.int64)
-        array = np.asarray(indices)
-        if array.dtype == bool and array.shape == (size,):
-            return np.flatnonzero(array)
-        if isinstance(indices, tuple) or (array.size and array.dtype.kind not in "iu"):
-            raise IndexError(
-                "indices must be integers below 2**63, a slice, or a mask of len(book)"
-            )
-        require_memory(f"{array.size:,} codewords", array.size * each)
-        for extreme in (int(array.min()), int(array.max())) if array.size else ():
-            if not -size <= extreme < size:
-                raise IndexError(f"index {extreme} is outside a codebook of {size} codewords")
-        return np.asarray(array.astype(np.int64) % size)
+        return positions(indices, self._storage.shape)
 
-    def _take(self, positions: IndexArray, threads: int) -> ComplexArray:
-        codewords = self._storage.take(positions.ravel(), threads)
-        return codewords.reshape(positions.shape + self._storage.shape[1:])
+    def _take(self, chosen: IndexArray, threads: int) -> ComplexArray:
+        codewords = self._storage.take(chosen.ravel(), threads)
+        return codewords.reshape(chosen.shape + self._storage.shape[1:])
 
     def prepare(self, *, threads: int | None = None) -> None:
         """Build now the index that is best for many queries, instead of during a search."""
@@ -239,7 +272,7 @@ class Codebook:
         except kernels.BadQuery:
             pass  # The kernel does not say which query it was; the check below does.
         else:
-            return Match(*_shaped(index, distance, array.shape[:-2], k))
+            return Match(*shaped(index, distance, array.shape[:-2], k))
         orthonormalize("subspaces", array, threads)
         raise ValueError("subspaces changed during the search")
 
@@ -260,17 +293,20 @@ class Codebook:
         ``X = H`` with ``maximize=True`` maximises beamforming gain.
 
         Args:
-            weights: X, ``(..., rows, L)``, of any rank and scale.
+            weights: X, ``(..., rows, L)``, of any rank and scale. Stack the channels of a band
+                as rows, however many, to find one codeword for all of them.
             k, threads, progress, checkpoint, client: As for `search`.
             maximize: Seek the greatest energy.
         """
-        matrices, exponents, batch = self._unit_scale("weights", weights)
+        matrices, exponents, batch = unit_scale(
+            "weights", weights, self.num_antennas, any_height=True
+        )
         objective = Objective.MOST_ENERGY if maximize else Objective.LEAST_ENERGY
         columns = np.ascontiguousarray(adjoint(matrices))
         queries = Queries(columns, objective, self._check_k(k, len(columns)))
         execution = Execution(resolve_threads(threads), progress, checkpoint, client)
         index, cost = scan(self._indexes, queries, execution)
-        index, cost = _shaped(index, _restore_scale("weights", cost, exponents), batch, k)
+        index, cost = shaped(index, restore_scale("weights", cost, exponents), batch, k)
         return WeightedMatch(index, np.abs(cost))
 
     def search_aligned(
@@ -292,12 +328,12 @@ class Codebook:
             num_streams: M, at most K.
             threads, progress, checkpoint, client: As for `search`.
         """
-        matrices, exponents, batch = self._unit_scale("channels", channels)
+        matrices, exponents, batch = unit_scale("channels", channels, self.num_antennas)
         quiet = check_int("num_streams", num_streams, 1, matrices.shape[1])
         queries = Queries(matrices, Objective.ALIGNED, quiet_directions=quiet)
         execution = Execution(resolve_threads(threads), progress, checkpoint, client)
         index, cost = scan(self._indexes, queries, execution)
-        return WeightedMatch(*_shaped(index, _restore_scale("channels", cost, exponents), batch))
+        return WeightedMatch(*shaped(index, restore_scale("channels", cost, exponents), batch))
 
     def quantize(
         self, subspaces: ArrayLike, threads: int | None = None
@@ -319,30 +355,28 @@ class Codebook:
         require_memory(f"k={count} matches for {num_queries:,} queries", 32 * count * num_queries)
         return count
 
-    def _unit_scale(
-        self, name: str, value: ArrayLike
-    ) -> tuple[ComplexArray, IndexArray, tuple[int, ...]]:
-        array = as_complex(name, value, "rows, L")
-        if array.shape[-1] != self.num_antennas or not 1 <= array.shape[-2] <= MAX_ANTENNAS:
-            raise ValueError(
-                f"{name} must have shape (..., rows, {self.num_antennas}) with 1 to "
-                f"{MAX_ANTENNAS} rows, got {array.shape}"
-            )
-        return *kernels.split_scale(array.reshape(-1, *array.shape[-2:])), array.shape[:-2]
 
+class NRCodebook(Codebook):
+    """A codebook that knows each codeword's precoding matrix indicator (PMI).
 
-def _restore_scale(name: str, energy: RealArray, exponents: IndexArray) -> RealArray:
-    with np.errstate(over="ignore"):
-        restored: RealArray = np.ldexp(energy, 2 * exponents[:, None].astype(np.int32))
-    if not np.isfinite(restored).all():
-        raise ValueError(f"the energy of {name} overflows float64: rescale them")
-    return restored
+    :func:`nr_type1_codebook` makes one, and :meth:`Codebook.load` returns one that was saved as
+    .npz, .mat or .h5.
 
+    Examples:
+        >>> import coopfeed as cf
+        >>> cf.nr_type1_codebook(n1=4, n2=1, rank=2).pmi[11].tolist()
+        [1, 0, 1, 1]
+    """
 
-def _shaped(
-    index: IndexArray, cost: RealArray, batch: tuple[int, ...], k: int | None = None
-) -> tuple[IndexArray, RealArray]:
-    if k is None:
-        return index.reshape(batch), cost.reshape(batch)
-    # Tied costs may be out of order in their last bits.
-    return index.reshape(*batch, k), np.maximum.accumulate(cost, axis=1).reshape(*batch, k)
+    def __init__(
+        self, codewords: ArrayLike, pmi: IndexArray, *, memory_budget: int = DEFAULT_MEMORY_BUDGET
+    ) -> None:
+        super().__init__(codewords, memory_budget=memory_budget)
+        self._pmi = pmi
+
+    @property
+    def pmi(self) -> IndexArray:
+        """``(N, 4)``: i11, i12, i13 and i2 of each codeword; 0 where the standard has none."""
+        view = self._pmi.view()
+        view.flags.writeable = False
+        return view

@@ -3,14 +3,14 @@
 from coopfeed.io._arrays import open_array, read_arrays, write_arrays
 from coopfeed.io._atomic import PathLike, as_path, atomic_write, stream_descriptor
 from coopfeed.io._channel_axes import LAYOUTS
+from coopfeed.io._channel_set import ChannelSet
 from coopfeed.io._channels import (
     NORMALIZATIONS,
-    ChannelSet,
     assemble_channels,
     load_channels,
     open_channels,
 )
-from coopfeed.io._codebook_files import SeededRecord, read_codebook, write_codebook
+from coopfeed.io._codebook_files import SeededRecord, read_codebook, read_pmi, write_codebook
 from coopfeed.io._lazy import ArraySource, LazyArray, chunk_ranges, content_digest
 from coopfeed.io._lock import locked
 from coopfeed.io._outputs import check_codebook_output, check_output
@@ -40,6 +40,7 @@ __all__ = [
     "open_channels",
     "read_arrays",
     "read_codebook",
+    "read_pmi",
     "stream_descriptor",
     "text_encoding",
     "write_arrays",

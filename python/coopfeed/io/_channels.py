@@ -1,113 +1,27 @@
-"""Users' channel sets: opened lazily, assembled into interference channels and normalised."""
+"""Opening users' channels: files, arrays, pairs of real arrays, and sets that are open already."""
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Sequence
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._core.checks import ComplexArray, check_choice, check_finite, check_int
+from coopfeed._core.checks import ComplexArray, check_choice, check_int
 from coopfeed._core.limits import MAX_USERS
 from coopfeed.io._atomic import PathLike
-from coopfeed.io._channel_axes import view_channels
+from coopfeed.io._axes import split_axes
+from coopfeed.io._channel_axes import LAYOUTS, TOOLS, Wanted, parse_keep, view_channels, view_named
+from coopfeed.io._channel_set import SYSTEMS, ChannelSet
 from coopfeed.io._container import Container, FileArray
-from coopfeed.io._lazy import Source, allocate_rows, chunk_ranges, content_digest, wrap_array
-from coopfeed.io._stored import parse_shape
+from coopfeed.io._doubts import is_real
+from coopfeed.io._layouts import DEEPMIMO_VARIABLE
+from coopfeed.io._lazy import Source, wrap_array
+from coopfeed.io._stored import Stacked, Stored, listing, parse_shape
+from coopfeed.io._views import Joined, Rows, unfold
 
 NORMALIZATIONS = ("global", "link")
-
-
-class ChannelSet:
-    """Channels that are read a range of trials at a time. ``open_channels`` makes one.
-
-    It may be shared by threads, forked and pickled. A set from a file pickles by path.
-
-    Attributes:
-        shape: ``(T, U, U, K, L)``, by trial, receiver and transmitter, or ``(T, K, L)``
-            for single links.
-    """
-
-    def __init__(
-        self, source: Source, label: str, normalize: str | None, num_users: int | None
-    ) -> None:
-        self._source, self._label = source, label
-        self.shape: tuple[int, ...] = source.shape
-        if num_users is not None:
-            self.shape = _interference_shape(source.shape, label, num_users)
-        self._fingerprint: str | None = None
-        self._per_link = normalize == "link"
-        self._divisor = self._root_mean_power() if normalize == "global" and len(self) else None
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __repr__(self) -> str:
-        return f"ChannelSet({self._label}, shape={self.shape})"
-
-    def read(self, start: int, stop: int) -> ComplexArray:
-        """Return trials ``start:stop`` as a new C-ordered complex128 array of finite entries."""
-        channels = self._read_unscaled(start, stop)
-        parts = channels.view(np.float64)
-        if self._divisor is not None:
-            parts /= self._divisor
-        elif self._per_link:
-            # Dividing by the peak first keeps the squares from overflowing or vanishing.
-            peak = np.maximum(parts.max((-2, -1)), -parts.min((-2, -1)))
-            parts /= np.where(peak, peak, 1)[..., None, None]
-            power = np.einsum("...kl,...kl->...", parts, parts) / math.prod(self.shape[-2:])
-            parts /= np.sqrt(np.where(peak, power, 1))[..., None, None]
-        return channels
-
-    def fingerprint(self) -> str:
-        """A hex digest of the shape and of every value that ``read`` returns."""
-        if self._fingerprint is None:
-            self._fingerprint = content_digest(self)
-        return self._fingerprint
-
-    def _read_checked(self, start: int, stop: int) -> ComplexArray:
-        rows = self._source.read(start, stop)
-        check_finite(
-            "channels" if self._label == "channels" else f"{self._label}: channels", rows, start
-        )
-        return rows
-
-    def _read_unscaled(self, start: int, stop: int) -> ComplexArray:
-        if self.shape == self._source.shape:
-            return self._read_checked(start, stop)
-        start, out = allocate_rows(self.shape, start, stop)
-        for part, (receiver, transmitter) in enumerate(np.ndindex(*self.shape[1:3])):
-            first = part * len(self) + start
-            out[:, receiver, transmitter] = self._read_checked(first, first + len(out))
-        return out
-
-    def _root_mean_power(self) -> float:
-        root, size = 0.0, math.prod(self.shape)
-        for start, stop in chunk_ranges(self.shape):
-            parts = self._read_unscaled(start, stop).view(np.float64)
-            if peak := float(np.abs(parts).max()):
-                root = math.hypot(root, peak * math.sqrt(np.square(parts / peak).sum() / size))
-        if not 0 < root < math.inf:
-            cause = "overflows" if root else "is zero"
-            raise ValueError(
-                f"normalize='global' is impossible: the power of {self._label} {cause}"
-            )
-        return root
-
-
-def _interference_shape(shape: tuple[int, ...], label: str, num_users: int) -> tuple[int, ...]:
-    if len(shape) == 5:
-        if shape[1] != num_users:
-            raise ValueError(f"num_users={num_users}, but there are {shape[1]} users in {label}")
-        return shape
-    if 0 < shape[0] < num_users**2:
-        raise ValueError(
-            f"num_users={num_users} needs {num_users**2} links a trial, "
-            f"but there are only {shape[0]} in {label}"
-        )
-    return (shape[0] // num_users**2, num_users, num_users, *shape[1:])
 
 
 def open_channels(
@@ -117,51 +31,142 @@ def open_channels(
     axes: str | None = None,
     layout: str | None = None,
     shape: str | Sequence[int] | None = None,
+    reshape: str | Sequence[int] | None = None,
+    keep: str | Sequence[str] | None = None,
+    system: str | None = None,
     normalize: str | None = None,
     num_users: int | None = None,
 ) -> ChannelSet:
-    """Open channels as ``(T, U, U, K, L)``, or single links as ``(T, K, L)``, with y = H·x.
+    """Open channels, with y = H·x, to be read a range of trials at a time.
 
-    All other axes flatten into T in their stored order, the last varying fastest, except that
-    an axis named ``subcarrier`` or ``carrier`` always varies fastest.
+    Axes that are neither users, antennas nor kept flatten into trials in their stored order, the
+    last varying fastest, except that ``subcarrier`` or ``carrier`` always varies fastest.
 
     Args:
-        source: A .npy, .npz, MATLAB or HDF5 file, an array or CPU tensor (which is not
-            copied), or an open set.
-        variable: The array's name in the file, such as ``"raw/H"``. Default: the only candidate.
+        source: A .npy, .npz, MATLAB, HDF5 or text file, an array or CPU tensor (which is not
+            copied), a tuple ``(real, imag)``, or an open set.
+        variable: The array's name in the file, such as ``"raw/H"``, ``"runs{2}"`` or
+            ``"H_re,H_im"``. Default: the only candidate.
         axes: The stored axes, such as ``"rx_ant,tx_ant,snapshot"``. ``rx`` and ``tx`` are the
-            users, ``rx_ant`` and ``tx_ant`` their antennas, and any other name is a batch axis.
+            users, ``rx_ant`` and ``tx_ant`` their antennas, ``complex`` holds real and imaginary
+            parts, and any other name is a batch axis.
         layout: ``"coopfeed"``, ``"sionna"``, ``"quadriga"``, ``"deepmimo"`` or
             ``"matlab-cell"``. Default: ``"coopfeed"`` if no other reading makes sense.
         shape: Of ragged cells, keep those of this stored shape.
-        normalize: ``"global"`` scales the set, and ``"link"`` each matrix that is not zero,
-            to unit mean entry power.
-        num_users: Assemble single links into channels of this many users, as
-            ``assemble_channels`` does.
+        reshape: Sizes that unfold each flattened row, such as ``"2x32x32"``, before ``axes``.
+        keep: ``"time"``, ``"subcarrier"`` or ``"time,subcarrier"``: axes that stay in a trial.
+        system: ``"interference"``, ``"downlink"`` or ``"link"``. Default: interference channels
+            if the source has them or ``num_users`` is given, and otherwise single links.
+        normalize: ``"global"`` scales the set to unit mean entry power. ``"link"`` scales each
+            link of each trial that is not zero, with one factor for its slots and subcarriers.
+        num_users: Deal single links, or a downlink's larger pool of users, out to this many.
+            For ``system="interference"`` the default is 2.
+
+    Returns:
+        A set of shape ``(T, [slot,] [subcarrier,] *link)``, where ``link`` is ``(U, U, K, L)``
+        for interference channels, ``(U, K, L)`` for a downlink and ``(K, L)`` for single links.
+
+    Examples:
+        >>> import numpy as np
+        >>> import coopfeed as cf
+        >>> pool = np.ones((100, 1, 8, 16), complex)  # user, rx_ant, tx_ant, subcarrier
+        >>> cf.open_channels(pool, layout="deepmimo").shape
+        (1600, 1, 8)
+        >>> cf.open_channels(
+        ...     pool, layout="deepmimo", keep="subcarrier", system="downlink", num_users=4
+        ... ).shape
+        (25, 16, 4, 1, 8)
     """
-    if normalize is not None:
-        normalize = check_choice("normalize", normalize, NORMALIZATIONS)
+    normalize = None if normalize is None else check_choice("normalize", normalize, NORMALIZATIONS)
+    layout = None if layout is None else check_choice("layout", layout, LAYOUTS)
+    system = None if system is None else check_choice("system", system, SYSTEMS)
+    if system is None and isinstance(source, ChannelSet) and source.system == "downlink":
+        system = "downlink"
     if num_users is not None:
-        num_users = check_int("num_users", num_users, 2, MAX_USERS)
+        fewest = 1 if system in ("link", "downlink") else 2
+        num_users = check_int("num_users", num_users, fewest, MAX_USERS)
+        if system == "link" and num_users > 1:
+            raise ValueError(f"system='link' has one user, but num_users={num_users}")
+    wanted = Wanted(parse_keep(keep), system, num_users)
     if isinstance(source, (str, os.PathLike)):
-        stored = FileArray(
+        file = FileArray(
             Container(source),
             variable,
             shape=None if shape is None else parse_shape(shape),
-            remedy="keep one with shape (--shape)",
+            remedy="keep those of one shape with shape (--shape)",
+            preferred=DEEPMIMO_VARIABLE if layout == "deepmimo" else None,
         )
-        view = view_channels(stored, stored.label, axes, layout)
-        return ChannelSet(view, stored.label, normalize, num_users)
-    if variable is not None or shape is not None:
+        file.doubt_half()
+        stored, label = unfold(file, file.label, reshape), file.label
+    elif variable is not None or shape is not None:
         raise ValueError("variable and shape select within a file, but the channels are no file")
-    if not isinstance(source, ChannelSet):
-        view = view_channels(wrap_array("channels", source), "channels", axes, layout)
-        return ChannelSet(view, "channels", normalize, num_users)
-    if axes is not None or layout is not None:
-        raise ValueError("axes and layout do not apply to a ChannelSet: its order is settled")
-    if normalize is None and (num_users is None or source.shape[1:-2] == (num_users, num_users)):
+    elif not isinstance(source, ChannelSet):
+        stored, label = unfold(_wrap(source, axes, layout), "channels", reshape), "channels"
+    elif axes is not None or layout is not None or reshape is not None:
+        raise ValueError("axes, layout and reshape do not apply to a ChannelSet: it is settled")
+    else:
+        kept = source._kept if keep is None else wanted.keep
+        return _reopen(source, normalize, Wanted(kept, system, num_users))
+    return _deal(view_channels(stored, label, axes, layout, wanted), label, normalize, wanted)
+
+
+def _wrap(source: Any, axes: str | None, layout: str | None) -> Stored:
+    """An array, or a sequence of arrays: the two parts of one, or a tool's list of several."""
+    is_sequence = isinstance(source, (tuple, list)) and len(source) > 0
+    if is_sequence and len(source) == 2 and layout == "sionna":
+        first, second = (part[0] if isinstance(part, (tuple, list)) else part for part in source)
+        if getattr(first, "shape", None) != getattr(second, "shape", None):
+            raise ValueError(
+                "channels looks like the gains and delays of paths, (a, tau): "
+                "pass the frequency response, from cfr() or cir_to_ofdm_channel()"
+            )
+    if not is_sequence or not all(hasattr(part, "shape") for part in source):
+        return wrap_array("channels", source)
+    if len(source) != 2 and layout not in TOOLS:
+        return wrap_array("channels", source)
+    parts = [wrap_array("channels", part) for part in source]
+    if len(shapes := {part.shape for part in parts}) > 1:
+        raise ValueError(f"the arrays in channels differ in shape: {listing([*map(str, shapes)])}")
+    ndim = len(parts[0].shape)
+    if axes is not None:
+        may_pair = len(split_axes(axes)) == ndim
+    else:  # two matrices, or two trials, are what they seem
+        may_pair = layout in TOOLS or (isinstance(source, tuple) and ndim not in (2, 4))
+    if len(parts) == 2 and may_pair and all(map(is_real, parts)):
+        return Joined(parts[0], parts[1], "the parts of channels must be real")
+    if layout in TOOLS:
+        return Stacked((len(parts),), parts)
+    return wrap_array("channels", source)
+
+
+def _reopen(source: ChannelSet, normalize: str | None, wanted: Wanted) -> ChannelSet:
+    users = source.link_shape[:-2]
+    is_same = wanted.keep == source._kept and wanted.system in (None, source.system)
+    if is_same and normalize is None and wanted.num_users in (None, (*users, 1)[0]):
         return source
-    return ChannelSet(source, source._label, normalize, num_users)
+    if source.system == "downlink" and wanted.system == "interference":
+        raise ValueError(f"{source!r} has one transmitter, so it holds no interference channels")
+    names = ("trial", *source._kept, *("rx", "tx")[: len(users)], "rx_ant", "tx_ant")
+    view = view_named(Rows(source), source._label, names, wanted, "the open set")
+    return _deal(view, source._label, normalize, wanted)
+
+
+def _deal(view: Source, label: str, normalize: str | None, wanted: Wanted) -> ChannelSet:
+    present, count = view.shape[1 + len(wanted.keep) : -2], wanted.num_users
+    users: tuple[int, ...] = ()
+    if present and count not in (None, present[0]):
+        raise ValueError(f"num_users={count}, but there are {present[0]} users in {label}")
+    if not present and wanted.system != "link":
+        if wanted.system != "downlink":
+            users = (count or 2,) * 2 if count or wanted.system else ()
+        elif count is not None:
+            users = (count,)
+        else:
+            raise ValueError(
+                f"{label} holds single links: set num_users (--num-users) to deal them out "
+                "to a downlink's users"
+            )
+    return ChannelSet(view, label, normalize, users, wanted.keep)
 
 
 def load_channels(
@@ -171,16 +176,31 @@ def load_channels(
     axes: str | None = None,
     layout: str | None = None,
     shape: str | Sequence[int] | None = None,
+    reshape: str | Sequence[int] | None = None,
+    keep: str | Sequence[str] | None = None,
+    system: str | None = None,
     normalize: str | None = None,
     num_users: int | None = None,
 ) -> ComplexArray:
-    """Read a whole set into one array. The arguments are those of ``open_channels``."""
+    """Read a whole set into one array. The arguments and shape are those of ``open_channels``.
+
+    Examples:
+        >>> import numpy as np
+        >>> import coopfeed as cf
+        >>> parts = np.ones((5, 8, 16, 2))
+        >>> links = cf.load_channels(parts, axes="sample,tx_ant,subcarrier,complex")
+        >>> links.shape, complex(links[0, 0, 0])
+        ((80, 1, 8), (1+1j))
+    """
     channels = open_channels(
         source,
         variable=variable,
         axes=axes,
         layout=layout,
         shape=shape,
+        reshape=reshape,
+        keep=keep,
+        system=system,
         normalize=normalize,
         num_users=num_users,
     )
@@ -193,12 +213,17 @@ def assemble_channels(links: ArrayLike, num_users: int = 2) -> ComplexArray:
     The links are flattened and cut into U² consecutive parts of T links, and the fewer than U²
     left over are dropped. Receiver ``m`` hears transmitter ``n`` in trial ``t`` through link
     ``(m·U + n)·T + t``. So neighbours, such as adjacent subcarriers, fall into different trials.
+
+    Examples:
+        >>> import numpy as np
+        >>> import coopfeed as cf
+        >>> cf.assemble_channels(np.arange(9).reshape(9, 1, 1))[0, :, :, 0, 0].real.tolist()
+        [[0.0, 2.0], [4.0, 6.0]]
     """
-    num_users = check_int("num_users", num_users, 2, MAX_USERS)
+    wanted = Wanted(num_users=check_int("num_users", num_users, 2, MAX_USERS))
     stored = wrap_array("links", links)
     if len(stored.shape) < 2:
         raise ValueError(f"links must have shape (..., K, L), got {stored.shape}")
-    axes = "link," * (len(stored.shape) - 2) + "rx_ant,tx_ant"
-    return load_channels(
-        ChannelSet(view_channels(stored, "links", axes, None), "links", None, num_users)
-    )
+    names = ("link",) * (len(stored.shape) - 2) + ("rx_ant", "tx_ant")
+    view = view_named(stored, "links", names, wanted, "its last two axes")
+    return load_channels(_deal(view, "links", None, wanted))

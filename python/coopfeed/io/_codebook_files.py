@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._core.checks import ComplexArray, as_complex, check_finite, check_int, check_seed
+from coopfeed._core.checks import (
+    ComplexArray,
+    IndexArray,
+    as_complex,
+    check_choice,
+    check_finite,
+    check_int,
+    check_seed,
+)
 from coopfeed._core.limits import MAX_ANTENNAS, MAX_EMULATED_BITS, require_memory
 from coopfeed.io._arrays import load_variable
 from coopfeed.io._atomic import PathLike, as_path, atomic_write
-from coopfeed.io._codebook_axes import (
-    describe_hints,
-    describe_size,
-    hints_met,
-    infer_codewords,
-    view_codewords,
-)
-from coopfeed.io._container import Container, FileArray
+from coopfeed.io._codebook_arrays import HowToRead, read_array
+from coopfeed.io._codebook_axes import ORDERS, describe_hints, describe_size, hints_met
+from coopfeed.io._container import Container
 from coopfeed.io._lazy import LazyArray, Source, content_digest
 from coopfeed.io._outputs import CODEBOOK_SUFFIXES
-from coopfeed.io._sloanes import check_packing, view_packing, write_packing
+from coopfeed.io._sloanes import check_packing, write_packing
 from coopfeed.io._writers import (
     CONTAINERS,
     check_fits_mat,
@@ -65,27 +69,30 @@ def read_codebook(
     axes: str | None = None,
     num_antennas: int | None = None,
     rank: int | None = None,
+    reshape: str | Sequence[int] | None = None,
+    order: str = "numpy",
+    drop_zeros: bool = False,
 ) -> SeededRecord | LazyArray:
     """Open a codebook as ``(N, L, p)``, with its columns as they are stored.
 
-    Args:
-        path: A .npy, .npz, MATLAB, HDF5 or Game of Sloanes text file.
-        variable: The array's name. Default: the only candidate.
-        axes: The stored order, such as ``"antenna,column,codeword"`` or ``"LpN"``.
-            Default: the one reading that makes sense.
-        num_antennas: The expected L. It helps to settle the order, and a mismatch is refused.
-        rank: The expected p, likewise.
+    The arguments are those of ``Codebook.load``. A random codebook's file gives its seed.
     """
     if num_antennas is not None:
         num_antennas = check_int("num_antennas", num_antennas, 1, MAX_ANTENNAS)
     if rank is not None:
         rank = check_int("rank", rank, 1, MAX_ANTENNAS)
-    container = Container(path)
+    if drop_zeros not in (True, False):
+        raise TypeError(f"drop_zeros must be True or False, got {drop_zeros!r}")
+    order = check_choice("order", order, ORDERS)
+    container, how = (
+        Container(path),
+        HowToRead(axes, num_antennas, rank, reshape, order, drop_zeros),
+    )
     book: SeededRecord | LazyArray
     if variable in (None, "codewords") and _is_versioned(container):
-        book = _read_versioned(container, axes, as_stored=variable is not None)
+        book = _read_versioned(container, how, as_stored=variable is not None)
     else:
-        book = _read_array(container, variable, axes, num_antennas, rank)
+        book = read_array(container, variable, how)
     size = (book.num_antennas, book.rank) if isinstance(book, SeededRecord) else book.shape[1:]
     if not hints_met(size[0], size[1], num_antennas, rank):
         raise ValueError(
@@ -95,28 +102,22 @@ def read_codebook(
     return book
 
 
-def _read_array(
-    container: Container,
-    variable: str | None,
-    axes: str | None,
-    num_antennas: int | None = None,
-    rank: int | None = None,
-) -> LazyArray:
-    stored = FileArray(container, variable, flat=True)
-    if 0 in stored.shape:
-        raise ValueError(f"{stored.label} has shape {stored.shape}: it holds no codewords")
-    if container.kind == "text" and (axes is None or len(stored.shape) == 1):
-        book = view_packing(stored, num_antennas)
-    elif axes is None:
-        book = infer_codewords(stored, stored.label, num_antennas, rank)
-    else:
-        book = view_codewords(stored, stored.label, axes)
-    if not book.shape[2] <= book.shape[1] <= MAX_ANTENNAS:
+def read_pmi(path: PathLike, book: LazyArray) -> IndexArray | None:
+    """The ``(N, 4)`` indicators saved with ``book``, unless its codewords were edited since."""
+    if as_path(path).suffix.lower() not in CONTAINERS:
+        return None
+    container = Container(path)
+    if _text(container, "format") != FORMAT or not container.get("pmi"):
+        return None
+    if content_digest(book) != _text(container, "digest"):
+        return None
+    pmi = load_variable(container, "pmi")
+    if pmi.shape != (book.shape[0], 4) or not np.isin(pmi, np.arange(64)).all():
         raise ValueError(
-            f"{stored.label} of shape {stored.shape} reads as {describe_size(book.shape)}, "
-            f"which breaks p <= L <= {MAX_ANTENNAS}: check axes (--axes)"
+            f"{container.label('pmi')} is damaged: it should hold 4 whole numbers from 0 to 63 "
+            f"for each of {book.shape[0]} codewords"
         )
-    return book
+    return np.asarray(pmi.real, np.int64)
 
 
 def _text(container: Container, name: str) -> str | None:
@@ -146,7 +147,7 @@ def _is_versioned(container: Container) -> bool:
 
 
 def _read_versioned(
-    container: Container, axes: str | None, *, as_stored: bool
+    container: Container, how: HowToRead, *, as_stored: bool
 ) -> SeededRecord | LazyArray:
     if not 1 <= (version := _integer(container, "version")) <= VERSION:
         raise ValueError(
@@ -157,7 +158,9 @@ def _read_versioned(
     if generator is None or as_stored or container.get("codewords"):
         if not container.get("codewords"):
             raise ValueError(f"{container.name} stores no 'codewords': it is seeded or truncated")
-        book = _read_array(container, "codewords", axes or _text(container, "axes"))
+        book = read_array(
+            container, "codewords", replace(how, axes=how.axes or _text(container, "axes"))
+        )
         # Codewords that were edited since they were generated are no longer the seed's.
         if generator is None or as_stored or content_digest(book) != _text(container, "digest"):
             return book
@@ -200,6 +203,7 @@ def write_codebook(
     *,
     overwrite: bool = True,
     seeded: SeededRecord | None = None,
+    pmi: IndexArray | None = None,
 ) -> None:
     """Write a codebook atomically.
 
@@ -210,6 +214,7 @@ def write_codebook(
             returns a range of them.
         overwrite: If false, refuse an existing file.
         seeded: The seed of these codewords. A versioned file stores both, and loads as seeded.
+        pmi: ``(N, 4)`` indicators of the codewords, which a versioned file stores beside them.
     """
     target = as_path(path)
     suffix = check_suffix(target, CODEBOOK_SUFFIXES)
@@ -228,6 +233,8 @@ def write_codebook(
             require_memory("the codebook as a .mat file", 32 * math.prod(codewords.shape))
     with atomic_write(path, overwrite=overwrite) as temporary:
         header = _header(seeded, codewords, suffix)
+        if pmi is not None and codewords and suffix in CONTAINERS:
+            header |= {"pmi": pmi, "digest": np.asarray(content_digest(codewords))}
         if codewords is None:
             {".npz": write_npz, ".mat": write_mat}.get(suffix, write_hdf5)(temporary, header)
         elif suffix == ".txt":

@@ -132,11 +132,11 @@ def chunk_ranges(shape: Shape) -> Iterator[tuple[int, int]]:
         yield start, min(start + step, shape[0])
 
 
-def content_digest(source: Source) -> str:
-    """SHA-256 of the shape and the values, whatever container they came from."""
+def content_digest(source: Source, *tags: str) -> str:
+    """SHA-256 of the shape, any tags and the values, whatever container they came from."""
     import hashlib
 
-    digest = hashlib.sha256(",".join(str(size) for size in source.shape).encode())
+    digest = hashlib.sha256(",".join(map(str, (*source.shape, *tags))).encode())
     for start, stop in chunk_ranges(source.shape):
         # Adding zero turns -0.0, which MATLAB does not always keep, into 0.0.
         digest.update(np.ascontiguousarray(source.read(start, stop) + 0j, dtype="<c16").data)

@@ -9,7 +9,8 @@ import numpy as np
 
 from coopfeed._core.checks import ComplexArray, RealArray
 from coopfeed._core.limits import MAX_ANTENNAS
-from coopfeed.io._codebook_axes import TOLERANCE, describe_size
+from coopfeed.io._codebook_axes import describe_size
+from coopfeed.io._codebook_guess import TOLERANCE
 from coopfeed.io._container import FileArray
 from coopfeed.io._lazy import LazyArray, Source, chunk_ranges
 from coopfeed.io._stored import Block, Shape, Stored
@@ -35,11 +36,6 @@ def _sizes_in_name(path: Path) -> tuple[int, int] | None:
 def view_packing(numbers: FileArray, num_antennas: int | None) -> LazyArray:
     """View the numbers of a text file as ``(n, d, 1)``."""
     label, count = numbers.label, numbers.shape[0]
-    if len(numbers.shape) > 1:
-        raise ValueError(
-            f"{label} has {numbers.shape[1]} numbers a line, but a Game of Sloanes packing has "
-            "one; for a table of real codewords, set axes (--axes) to NL or LN"
-        )
     if named := _sizes_in_name(numbers.path):
         dimension, needed = named[0], 2 * named[0] * named[1]
         if count != needed:

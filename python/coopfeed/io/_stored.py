@@ -33,7 +33,11 @@ class Stored:
     shape: Shape
     is_matlab = False  # then trailing axes of length one may have been dropped
     is_loaded = False
+    is_file = False
     cell_ndim = 0  # leading axes that index a cell array
+    levels: Shape = ()  # the lengths of the nested cell arrays that were merged into one axis
+    variable = ""  # its name in a file
+    neighbours: frozenset[str] = frozenset()  # the names beside it there, in lower case
 
     def fetch(self, block: Block) -> NDArray[Any]:
         """Return one block, perhaps as a view. Every slice has a start and a stop."""
@@ -115,11 +119,9 @@ class Mapped(Stored):
 class Stacked(Stored):
     """Cells of one shape, seen as one array whose leading axes are the cell array's."""
 
-    is_matlab = True
-
-    def __init__(self, grid: Shape, items: Sequence[Stored]) -> None:
+    def __init__(self, grid: Shape, items: Sequence[Stored], levels: Shape = ()) -> None:
         self.items, self.cell_ndim, self.shape = items, len(grid), grid + items[0].shape
-        self.is_loaded = items[0].is_loaded
+        self.is_loaded, self.is_matlab, self.levels = items[0].is_loaded, items[0].is_matlab, levels
         self._steps = [math.prod(grid[:axis]) for axis in range(len(grid))]
 
     def fetch(self, block: Block) -> NDArray[Any]:
@@ -139,6 +141,7 @@ class Cells:
 
     grid: Shape
     items: Sequence[Stored]
+    levels: Shape
 
     def stack(self, label: str, shape: Shape | None, *, flat: bool, remedy: str) -> Stacked:
         """Stack the cells of ``shape``. ``remedy`` is the advice given for ragged cells."""
@@ -150,7 +153,10 @@ class Cells:
         if not items:
             raise ValueError(f"no cell of {label} has shape={shape}; there are {found} cells")
         is_vector = flat or len(items) < len(self.items) or len(items) == max(self.grid)
-        return Stacked((len(items),) if is_vector else self.grid, items)
+        levels = (
+            self.levels if len(items) == len(self.items) else (1, len(items))[-len(self.levels) :]
+        )
+        return Stacked((len(items),) if is_vector else self.grid, items, levels)
 
 
 def block_shape(block: Block) -> Shape:
@@ -162,15 +168,17 @@ def same_shape(first: Shape, second: Shape) -> bool:
     return all(a == b for a, b in itertools.zip_longest(first, second, fillvalue=1))
 
 
-def parse_shape(shape: str | Sequence[int]) -> Shape:
-    """Accept ``(3, 3, 30)``, ``"3,3,30"`` or ``"3x3x30"``."""
+def parse_shape(
+    shape: str | Sequence[int], name: str = "shape", *, wildcard: bool = False
+) -> Shape:
+    """Accept ``(3, 3, 30)``, ``"3,3,30"`` or ``"3x3x30"``, and with ``wildcard`` a size of -1."""
     if isinstance(shape, str):
-        sizes = re.split(r"\s*[,x×]\s*|\s+", shape.strip("()[] "))
-        if all(size.isdecimal() for size in sizes):
+        sizes = re.split(r"\s*[,xX×*]\s*|\s+", shape.strip("()[] ,"))
+        if all(size.isdecimal() or (wildcard and size == "-1") for size in sizes):
             return tuple(map(int, sizes))
     elif np.iterable(shape):
-        return tuple(check_int("each size in shape", size) for size in shape)
-    raise ValueError(f"shape must list sizes, such as 3,3,30, got {shape!r}")
+        return tuple(check_int(f"each size in {name}", size, -wildcard) for size in shape)
+    raise ValueError(f"{name} must list sizes, such as 3,3,30, got {shape!r}")
 
 
 def listing(entries: Sequence[str]) -> str:
