@@ -14,6 +14,8 @@ from coopfeed.io._codebook_files import SeededRecord, read_codebook, read_pmi, w
 from coopfeed.io._lazy import ArraySource, LazyArray, chunk_ranges, content_digest
 from coopfeed.io._lock import locked
 from coopfeed.io._outputs import check_codebook_output, check_output
+from coopfeed.io._suggestions import Suggestion
+from coopfeed.io._survey import survey
 from coopfeed.io._text import text_encoding
 from coopfeed.io._writers import CONTAINERS, check_suffix, write_npz
 
@@ -26,6 +28,7 @@ __all__ = [
     "LazyArray",
     "PathLike",
     "SeededRecord",
+    "Suggestion",
     "as_path",
     "assemble_channels",
     "atomic_write",
@@ -42,6 +45,7 @@ __all__ = [
     "read_codebook",
     "read_pmi",
     "stream_descriptor",
+    "survey",
     "text_encoding",
     "write_arrays",
     "write_codebook",

@@ -150,8 +150,9 @@ def _may_hide_parts(stored: Stored, names: Names, axes: str | None, layout: str 
         pairs = [axis for axis in pairs if names[axis] not in ("trial", "cell")]
     elif layout in TOOLS:
         pairs = [axis for axis in pairs if axis in (stored.cell_ndim, len(stored.shape) - 1)]
-    else:
-        pairs = [axis for axis in pairs if layout is None and names[axis] not in _USERS]
+    else:  # two equal axes of users speak for our order, and leave only the first in doubt
+        pairs = [axis for axis in pairs if layout is None and not (axis and "tx" in names)]
+        pairs = [axis for axis in pairs if names[axis] not in _USERS]
     return bool(pairs) and is_real(stored) and telling_values(stored) is not None
 
 
