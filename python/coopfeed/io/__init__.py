@@ -1,7 +1,7 @@
 """Reading and writing users' files, at the level of arrays."""
 
 from coopfeed.io._arrays import open_array, read_arrays, write_arrays
-from coopfeed.io._atomic import PathLike, as_path, atomic_write, stream_descriptor
+from coopfeed.io._atomic import PathLike, as_path, atomic_write, is_stream, stream_descriptor
 from coopfeed.io._channel_axes import LAYOUTS
 from coopfeed.io._channel_set import ChannelSet
 from coopfeed.io._channels import (
@@ -37,6 +37,7 @@ __all__ = [
     "check_suffix",
     "chunk_ranges",
     "content_digest",
+    "is_stream",
     "load_channels",
     "locked",
     "open_array",
