@@ -3,11 +3,10 @@
 import importlib.util
 import os
 import pickle
-import signal
+import runpy
 import subprocess
 import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -15,10 +14,16 @@ import numpy as np
 import pytest
 
 import coopfeed as cf
-from coopfeed._kernels_portable import supported_paths
+from coopfeed._core import native
+from coopfeed._core.native import kernels, supported_paths
 from tests.helpers import haar
 
 PRELUDE = "import numpy as np, coopfeed as cf\n"
+CTRL_C = """
+import os, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
+ctrl_c_after = lambda delay: threading.Timer(delay, os.kill, [os.getpid(), 2]).start()
+"""
 
 
 def python(code, **variables):
@@ -52,13 +57,41 @@ def test_import_loads_nothing_heavy():
     }
 
 
-@pytest.mark.parametrize("path", supported_paths())
+@pytest.mark.parametrize("path", [*kernels.supported_screens(), *supported_paths()])
 def test_each_path_can_be_forced_and_gives_the_same_answers(path):
     code = "b = cf.Codebook.random(6, 3, 12); i = b.search(cf.Codebook.random(6, 3, 6, 1)[:]).index"
     scope = {}
     exec(PRELUDE + code, scope)
-    printed = output_of(PRELUDE + code + "; print(cf.simd_path(), *i)", COOPFEED_SIMD=path)
-    assert printed.split() == [path, *map(str, scope["i"])]
+    report = "; print(cf.simd_path(), cf.simd_path(screening=True), *i)"
+    printed = output_of(PRELUDE + code + report, COOPFEED_SIMD=path)
+    module = path if path in supported_paths() else supported_paths()[0]
+    assert printed.split() == [module, path, *map(str, scope["i"])]
+
+
+@pytest.mark.parametrize(
+    ("wanted", "sound", "refused", "chosen"),
+    [
+        ("", ["wide", "narrow"], [], "wide"),
+        ("", ["narrow"], ["wide"], "narrow"),
+        ("", [], ["wide", "narrow"], None),
+        ("narrow", ["wide", "narrow"], [], "narrow"),
+        ("wide", ["narrow"], ["wide"], None),
+        (supported_paths()[0], [], [], None),
+    ],
+)
+def test_a_screening_kernel_with_wrong_answers_is_passed_over_with_a_warning(
+    monkeypatch, recwarn, wanted, sound, refused, chosen
+):
+    """tests/native shows that the known answers catch a faulty kernel; this shows what follows."""
+    path = supported_paths()[0]
+    module = importlib.import_module(f"coopfeed._kernels_{path}")
+    monkeypatch.setattr(module, "supported_screens", lambda: ["wide", "narrow"])
+    monkeypatch.setattr(module, "adopt_screen", sound.__contains__)
+    monkeypatch.setenv("COOPFEED_SIMD", wanted)
+    simd_path = runpy.run_path(native.__file__)["simd_path"]
+    assert (simd_path(), simd_path(screening=True)) == (path, chosen or path)
+    assert [str(warning.message).split()[1] for warning in recwarn] == refused
+    assert all(warning.category is RuntimeWarning for warning in recwarn)
 
 
 @pytest.mark.parametrize("path", [path for path in supported_paths() if path != cf.simd_path()])
@@ -98,17 +131,8 @@ def test_an_unknown_path_is_refused():
     ],
 )
 def test_ctrl_c_stops_an_endless_call(call, threads):
-    reset = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-    code = f"{reset}{PRELUDE}threads = {threads}; print(flush=True); {call}"
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", code], text=True, **pipes) as child:
-        try:
-            child.stdout.readline()
-            time.sleep(0.3)
-            child.send_signal(signal.SIGINT)
-            assert "KeyboardInterrupt" in child.communicate(timeout=20)[1]
-        finally:
-            child.kill()
+    code = f"{PRELUDE}{CTRL_C}threads = {threads}; ctrl_c_after(0.3); {call}"
+    assert "KeyboardInterrupt" in python(code).stderr
 
 
 @pytest.mark.parametrize(
@@ -119,14 +143,12 @@ def test_ctrl_c_stops_an_endless_call(call, threads):
     ],
 )
 def test_kernels_release_the_gil_and_hear_signals(call):
-    code = f"""{PRELUDE}
-import os, signal, threading
+    code = f"""{PRELUDE}{CTRL_C}
 from coopfeed._core.native import kernels
 ones = lambda shape: np.resize(np.random.default_rng(0).random(99991) + 0j, shape)
 f, name, arguments = ones((100, 2, 128, 128)), *{call.split("(", 1)!r}
 arguments, outputs = eval("(" + arguments), []
-signal.signal(signal.SIGINT, signal.default_int_handler)
-threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGINT)).start()
+ctrl_c_after(0.02)
 try:
     # extend() keeps an output even if the signal is only noticed after the call has returned.
     outputs.extend(map(eval(name), *([argument] for argument in arguments)))
@@ -151,6 +173,7 @@ def test_many_threads_share_one_codebook(rng):
     np.testing.assert_array_equal(found, np.tile(expected, (4, 1)))
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_forked_child_works_after_and_during_threaded_calls():
     code = f"""{PRELUDE}
 import os, threading, time
