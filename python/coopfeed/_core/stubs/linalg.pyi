@@ -2,7 +2,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
+from coopfeed._core.checks import ComplexArray, IndexArray
 
 def svd(
     a: NDArray[Any], full_matrices: bool, compute_uv: bool, jacobi_only: bool, threads: int, /
