@@ -5,10 +5,10 @@ A run fails only if answers disagree. Speed is reported, never asserted.
 
 import pytest
 
-from coopfeed.benchmarks._cases import CASES
+from coopfeed.benchmarks import select_cases
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+@pytest.mark.parametrize("case", select_cases([], full=True), ids=lambda case: case.name)
 def test_against_peers(benchmark, report, case):
     contest = case.make()
     contest.check()

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from coopfeed import reference
-from coopfeed._core.linalg import adjoint, svd
-from coopfeed.benchmarks._contest import Case, Contender, Contest, fastest
+from coopfeed._core.linalg import adjoint
+from coopfeed.benchmarks._approximate import approximate_contest
+from coopfeed.benchmarks._contest import Case, Contender, Contest, fastest, has
 from coopfeed.benchmarks._search import search_contest
+from coopfeed.benchmarks._svd import CASES as SVD_CASES
 from coopfeed.channels import Rayleigh
 from coopfeed.codebooks import Codebook
 from coopfeed.experiments import DEFAULT_SNR_DB, simulate
@@ -29,19 +32,6 @@ def _duel(
     unit: str,
 ) -> Contest:
     return Contest(Contender("coopfeed", ours), [Contender(peer, theirs)], agree, items, unit)
-
-
-def _svd(rows: int, cols: int, count: int) -> Contest:
-    a = gaussians(np.random.default_rng(0), count, rows, cols)
-
-    def agree(ours: Any, theirs: Any) -> bool:
-        u, s, vh = ours
-        rank = s.shape[1]
-        rebuilt = u[..., :rank] * s[:, None] @ vh[:, :rank]
-        return np.allclose(s, theirs[1], 0, 1e-12) and np.allclose(rebuilt, a, 0, 1e-12)
-
-    ours, theirs = partial(svd, a, threads=1), partial(np.linalg.svd, a)
-    return _duel(ours, "numpy.linalg.svd", theirs, agree, count, "matrices")
 
 
 def _generation(count: int = 2**15) -> Contest:
@@ -80,13 +70,17 @@ def _aligned(rank: int, count: int, closed_form: bool = False) -> Contest:
     return _duel(ours, peer, theirs, np.array_equal, count * len(book), "pairs")
 
 
-def _simulation(with_bound: bool, trials: int = 20_000) -> Contest:
+def _simulation(with_bound: bool, bits: int = 8, trials: int = 20_000, **settings: Any) -> Contest:
     def agree(result: Any, theirs: Any) -> bool:
         rates = np.array([result.sum_rate, result.rate_bound][: len(theirs)])
         return bool(np.all(np.abs(rates - theirs) < 2 * (result.ci_high - result.ci_low)))
 
-    ours = partial(simulate, System(), trials=trials, threads=1, progress=False)
-    theirs = partial(reference.simulate, System(), 8, DEFAULT_SNR_DB, trials, with_bound)
+    ours = partial(
+        simulate, System(), bits=bits, trials=trials, threads=1, progress=False, **settings
+    )
+    theirs = partial(
+        reference.simulate, System(), bits, DEFAULT_SNR_DB, trials, with_bound, **settings
+    )
     return _duel(ours, "NumPy", theirs, agree, trials, "trials")
 
 
@@ -97,8 +91,9 @@ def _search(
     return Case(name, target, partial(search_contest, antennas, rank, bits, count), quick)
 
 
-def _svd_case(rows: int, cols: int, target: float, count: int, quick: bool = False) -> Case:
-    return Case(f"SVD {rows}x{cols}", target, partial(_svd, rows, cols, count), quick)
+def _approximate(bits: int) -> Case:
+    name = f"search G(6,3) B={bits}, approximate"
+    return Case(name, None, partial(approximate_contest, 6, 3, bits), needs=("faiss",))
 
 
 CASES = (
@@ -106,7 +101,9 @@ CASES = (
     _search(6, 3, 10, 2),
     _search(6, 3, 12, 2, quick=True),
     _search(6, 3, 16, 3, quick=True),
+    _approximate(16),
     _search(6, 3, 20, 3, quick=True),
+    _approximate(20),
     _search(6, 3, 24, 3),
     _search(6, 3, 20, 4, count=1, quick=True),
     _search(8, 2, 16, 2),
@@ -120,15 +117,30 @@ CASES = (
     Case("aligned search Np=2, general peer", 10, partial(_aligned, 2, 1024)),
     Case("aligned search Np=3 B=8", 10, partial(_aligned, 3, 256)),
     Case("codebook generation G(6,3)", 10, _generation, quick=True),
-    _svd_case(2, 2, 10, 20_000),
-    _svd_case(3, 3, 10, 20_000, quick=True),
-    _svd_case(4, 4, 10, 20_000),
-    _svd_case(3, 6, 10, 20_000, quick=True),
-    _svd_case(8, 8, 3, 4000, quick=True),
-    _svd_case(16, 16, 1, 800),
-    _svd_case(32, 32, 1, 200),
-    _svd_case(64, 64, 1, 48),
+    *SVD_CASES,
     Case("SINR", 5, _sinr, quick=True),
-    Case("simulation", 12, partial(_simulation, True), quick=True),
-    Case("simulation, peer omits the bound", 12, partial(_simulation, False)),
+    Case("simulation B=8", 15, partial(_simulation, True), quick=True),
+    Case("simulation B=8, peer omits the bound", 15, partial(_simulation, False)),
+    Case("simulation B=8, MMSE", None, partial(_simulation, True, receiver="mmse")),
+    Case("simulation B=8, margin", None, partial(_simulation, True, power_control="margin")),
+    Case("simulation B=16", None, partial(_simulation, True, 16, 500)),
 )
+
+
+def select_cases(patterns: Sequence[str], full: bool) -> list[Case]:
+    """The cases whose names contain a pattern, or else all that can run, or only the quick ones."""
+    if not patterns:
+        return [case for case in CASES if (case.quick or full) and has(*case.needs)]
+    chosen: set[str] = set()
+    for pattern in patterns:
+        matches = [case for case in CASES if fnmatchcase(case.name.lower(), f"*{pattern.lower()}*")]
+        if not matches:
+            raise ValueError(
+                f"--only {pattern!r} matches no case: see coopfeed bench --full --list"
+            )
+        if not any(has(*case.needs) for case in matches):
+            raise ValueError(
+                f"--only {pattern!r} needs {matches[0].needs[0]}: pip install 'coopfeed[bench]'"
+            )
+        chosen.update(case.name for case in matches if has(*case.needs))
+    return [case for case in CASES if case.name in chosen]

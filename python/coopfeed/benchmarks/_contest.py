@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -10,9 +11,10 @@ from typing import Any
 
 Run = Callable[[], Any]
 
-_MIN_ROUNDS = 2
-_MAX_ROUNDS = 200
+_MAX_ROUNDS = 15
 _TURN_SECONDS = 0.02
+# A run this long averages the noise out by itself, and is timed once.
+_LONG_SECONDS = 3.0
 
 
 @dataclass(eq=False)
@@ -22,6 +24,7 @@ class Contender:
     Attributes:
         share: The part of the work that ``run`` does. It is below 1 only for a peer so far behind
             that timing all of it would waste minutes.
+        recall: For an approximate peer, the share of its answers that are the exact ones.
     """
 
     name: str
@@ -29,6 +32,13 @@ class Contender:
     build_seconds: float | None = None
     share: float = 1.0
     seconds: float = math.inf
+    recall: float | None = None
+
+    def time(self) -> Any:
+        """Run once, keep the best time so far, and return the output."""
+        seconds, output = timed(self.run)
+        self.seconds = min(self.seconds, seconds / self.share)
+        return output
 
 
 @dataclass(eq=False)
@@ -42,39 +52,36 @@ class Contest:
     unit: str
 
     @property
-    def fastest_peer(self) -> Contender:
-        return min(self.peers, key=lambda peer: peer.seconds)
+    def exact_peers(self) -> list[Contender]:
+        return [peer for peer in self.peers if peer.recall is None]
 
     @property
-    def ratio(self) -> float:
-        return self.fastest_peer.seconds / self.ours.seconds
+    def fastest_peer(self) -> Contender:
+        return min(self.exact_peers, key=lambda peer: peer.seconds)
 
     def check(self) -> None:
-        """Raise unless every peer gives coopfeed's answers."""
-        expected = self.ours.run()
-        for peer in self.peers:
-            seconds, answer = timed(peer.run)
-            peer.seconds = seconds / peer.share
-            if not self.agree(expected, answer):
+        """Raise unless every exact peer gives coopfeed's answers."""
+        expected = self.ours.time()
+        for peer in self.exact_peers:
+            if not self.agree(expected, peer.time()):
                 raise RuntimeError(f"coopfeed and {peer.name} disagree: please report this")
 
     def measure(self, budget_seconds: float) -> None:
-        """Take turns, so that a busy spell hits all alike, and keep each one's best time."""
+        """After `check`, take turns, so that a busy spell hits all alike, and keep best times."""
         deadline = time.perf_counter() + budget_seconds
-        for finished in range(_MAX_ROUNDS):
-            if finished >= _MIN_ROUNDS and time.perf_counter() > deadline:
-                break
-            for contender in (self.ours, *self.peers):
-                leader = self.fastest_peer.seconds
-                if contender is not self.ours and contender.seconds > 2 * leader:
+        for _ in range(_MAX_ROUNDS):
+            leader = min((peer.seconds for peer in self.exact_peers), default=math.inf)
+            rivals = [p for p in self.peers if p.recall is not None or p.seconds <= 2 * leader]
+            for contender in (self.ours, *rivals):
+                if _LONG_SECONDS < contender.seconds * contender.share < math.inf:
                     continue
                 # Repeats within a turn let each run from a cache that holds its own data.
                 turn_ends = time.perf_counter() + _TURN_SECONDS
-                while True:
-                    seconds = timed(contender.run)[0] / contender.share
-                    contender.seconds = min(contender.seconds, seconds)
-                    if time.perf_counter() > turn_ends:
-                        break
+                contender.time()
+                while time.perf_counter() < turn_ends:
+                    contender.time()
+            if time.perf_counter() > deadline:
+                break
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,12 @@ class Case:
     target: float | None
     make: Callable[[], Contest]
     quick: bool = False
+    needs: tuple[str, ...] = ()  # optional modules
+
+
+def has(*modules: str) -> bool:
+    """Whether all of these are installed."""
+    return all(importlib.util.find_spec(module) for module in modules)
 
 
 def timed(run: Run) -> tuple[float, Any]:

@@ -1,9 +1,9 @@
-"""Codebook search against NumPy, FAISS and SciPy, from complex subspaces in to indices out."""
+"""Codebook search against other tools, from complex subspaces in to indices out."""
 
 from __future__ import annotations
 
 import copy
-import importlib.util
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,16 @@ import numpy as np
 from coopfeed import reference
 from coopfeed._core.checks import ComplexArray, IndexArray
 from coopfeed._core.linalg import adjoint
-from coopfeed.benchmarks._contest import Contender, Contest, fastest, timed
+from coopfeed.benchmarks._contest import Contender, Contest, fastest, has, timed
+from coopfeed.benchmarks._int8 import Int8Search
 from coopfeed.codebooks import Codebook
 
 _BLOCKS = ((64, 2048), (128, 1024), (128, 2048), (256, 512), (256, 2048), (1024, 256), (1024, 1024))
 _DIRECT_BLOCKS = ((64, 256), (64, 1024), (128, 512), (256, 256), (256, 1024), (512, 512))
 _FAISS_BLOCKS = ((4096, 1024), (256, 1024), (128, 2048), (1024, 256))
+_INT8_BLOCKS = ((256, 4096), (512, 1024), (512, 2048), (1024, 256), (1024, 512), (1024, 1024))
+# Past this many pairs, the float32 peers search for a quarter of the queries.
+_MAX_FLOAT_PAIRS = 2**32
 _TUNING_WORK = 2**30
 _CHUNK = 2**16
 # A k-d tree on a large manifold is slower than GEMM by a wide margin, and slow to build.
@@ -30,22 +34,23 @@ def search_contest(
     antennas: int, rank: int, bits: int, count: int, *, tree: bool = True
 ) -> Contest:
     """``count`` isotropic queries in a seeded codebook."""
-    book = Codebook.random(antennas, rank, bits, seed=1)
-    queries = reference.random_codewords(np.random.default_rng(2), count, antennas, rank)
-    build_seconds = timed(lambda: book.prepare(threads=1))[0]
-    ours = Contender("coopfeed", lambda: book.search(queries, threads=1).index, build_seconds)
-
-    gemm = _gemm(book)
-    peers = [_tuned("NumPy float32 GEMM", gemm[1], "vectors", queries, _BLOCKS, gemm[0])]
-    vectors = gemm[1].vectors
+    book, queries, ours = own_search(antennas, rank, bits, count)
+    embed_seconds, gemm = embed_codebook(book)
+    vectors = gemm.vectors
+    some = queries if count * len(book) <= _MAX_FLOAT_PAIRS else queries[: count // 4]
+    peers = [_tuned("NumPy float32 GEMM", gemm, "vectors", some, _BLOCKS, embed_seconds)]
     if 4 * rank**2 < antennas:
         seconds, direct = timed(lambda: reference.DirectSearch(book[:]))
-        peers.append(_tuned("NumPy direct", direct, "columns", queries, _DIRECT_BLOCKS, seconds))
-    if importlib.util.find_spec("faiss"):
-        peers.append(_faiss(vectors, queries, gemm[0]))
+        peers.append(_tuned("NumPy direct", direct, "columns", some, _DIRECT_BLOCKS, seconds))
+    if has("faiss"):
+        peers.append(_faiss(vectors, some, embed_seconds))
+    for peer in peers:
+        peer.share = len(some) / count
+    if has("onnxruntime", "onnx"):
+        peers.append(_int8(vectors, queries, embed_seconds))
     if tree and vectors.size <= _MAX_TREE_ENTRIES:
         is_small = 2 * rank * (antennas - rank) <= _TREE_DIMENSION
-        peers.append(_tree(vectors, queries, gemm[0], is_small))
+        peers.append(_tree(vectors, queries, embed_seconds, is_small))
 
     def agree(index: IndexArray, theirs: IndexArray) -> bool:
         # A float32 peer may lose a near-tie, but can never find anything better.
@@ -59,7 +64,21 @@ def search_contest(
     return Contest(ours, peers, agree, count * len(book), "pairs")
 
 
-def _gemm(book: Codebook) -> tuple[float, reference.GemmSearch]:
+def own_search(
+    antennas: int, rank: int, bits: int, count: int
+) -> tuple[Codebook, ComplexArray, Contender]:
+    """A seeded codebook with its index built, isotropic queries, and coopfeed's search for them."""
+    book = Codebook.random(antennas, rank, bits, seed=1)
+    queries = reference.random_codewords(np.random.default_rng(2), count, antennas, rank)
+    build_seconds = timed(lambda: book.prepare(threads=1))[0]
+    return (
+        book,
+        queries,
+        Contender("coopfeed", lambda: book.search(queries, threads=1).index, build_seconds),
+    )
+
+
+def embed_codebook(book: Codebook) -> tuple[float, reference.GemmSearch]:
     """Embed in chunks, and count only the embedding as the peer's build time."""
     gemm = reference.GemmSearch(book[:0])
     gemm.vectors = np.empty((len(book), book.num_antennas**2), np.float32)
@@ -91,6 +110,17 @@ def _tuned(
         blocks = tuple((1, 2**bits) for bits in (14, 16, 18, 20))
     block = fastest(blocks, lambda block: sample.search(queries, block))
     return Contender(name, lambda: engine.search(queries, block), build_seconds)
+
+
+def _int8(vectors: Any, queries: ComplexArray, embed_seconds: float) -> Contender:
+    blocks = _INT8_BLOCKS if len(queries) > 1 else tuple((1, 2**bits) for bits in (15, 16, 18))
+    sample = vectors[: 2 * _tuning_size(queries, vectors.shape[1])]
+    engines = {width: Int8Search(sample, width) for width in {width for _, width in blocks}}
+    height, width = fastest(blocks, lambda block: engines[block[1]].search(queries, block[0]))
+    seconds, engine = timed(lambda: Int8Search(vectors, width))
+    return Contender(
+        "ONNX Runtime int8", partial(engine.search, queries, height), embed_seconds + seconds
+    )
 
 
 def _faiss(vectors: Any, queries: ComplexArray, embed_seconds: float) -> Contender:

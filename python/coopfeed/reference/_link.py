@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
 from coopfeed._core.linalg import adjoint
+from coopfeed.power import PAPER_TAU
 from coopfeed.reference._search import GemmSearch, brute_force_search, gaussians, random_codewords
 from coopfeed.schemes import Link
 from coopfeed.systems import System, gain_matrix
@@ -98,6 +99,15 @@ def sinr(
     return np.asarray(powers[..., None] * signal / total)
 
 
+def _mmse_sinr(channels: ComplexArray, link: Link, system: System, noise: RealArray) -> RealArray:
+    """``(points, n·U·M)`` at unit power, from one eigendecomposition for each receiver."""
+    arrivals = channels @ link.precoders[:, None] * np.sqrt(system.gain_matrix)[..., None, None]
+    energies, directions = np.linalg.eigh((arrivals @ adjoint(arrivals)).sum(axis=2))
+    own = np.abs(adjoint(directions) @ arrivals[:, [0, 1], [0, 1]]) ** 2
+    caught = own.swapaxes(-1, -2) @ (1 / (energies[..., None] + noise.ravel()))
+    return np.asarray(caught / (1 - caught)).reshape(-1, len(noise)).T
+
+
 def simulate(
     system: System,
     bits: int,
@@ -106,8 +116,15 @@ def simulate(
     with_bound: bool = True,
     seed: int = 0,
     trials_per_codebook: int = 100,
+    *,
+    receiver: str = "own",
+    power_control: str = "full",
 ) -> RealArray:
-    """Rows of the mean sum rate and its lower bound at full power, by the float32 GEMM search."""
+    """Rows of the mean sum rate and its lower bound, by the float32 GEMM search.
+
+    Either ``receiver`` may be ``"mmse"`` or ``power_control`` may be ``"margin"``, which needs the
+    bound.
+    """
     generator = np.random.default_rng(seed)
     noise = 10 ** (-np.asarray(snr_db, np.float64)[:, None] / 10)
     total = np.zeros((1 + with_bound, len(noise)))
@@ -125,9 +142,21 @@ def simulate(
         signal, interference, _ = _gains(
             channels, link.precoders, link.equalizers, system.cross_gain
         )
-        leakages = [interference.sum(axis=2)]
+        leakages = [interference.sum(axis=2).ravel()]
         if with_bound and link.interference_bound is not None:
             leakages.append(link.interference_bound.sum(axis=2).repeat(system.num_streams))
-        for row, leakage in zip(total, leakages, strict=True):
-            row += np.log2(1 + signal.ravel() / (noise + leakage.ravel())).sum(axis=1)
+        signal = signal.ravel()
+        if power_control == "margin":
+            # The share of the power limit that each stream's interferer uses.
+            theirs = np.minimum(PAPER_TAU * noise / leakages[1], 1)
+            signal = signal * theirs.reshape(len(noise), count, 2, -1)[:, :, ::-1].reshape(
+                theirs.shape
+            )
+            leakages = [leakages[0] * theirs, PAPER_TAU * noise]
+        for number, leakage in enumerate(leakages):
+            if number == 0 and receiver == "mmse":
+                ratios = _mmse_sinr(channels, link, system, noise)
+            else:
+                ratios = signal / (noise + leakage)
+            total[number] += np.log2(1 + ratios).sum(axis=1)
     return total / trials
