@@ -6,8 +6,9 @@ The public interface is ``__all__`` here, in ``coopfeed.power`` and in ``coopfee
 from coopfeed import _released, power, theory
 from coopfeed._core.linalg import svd
 from coopfeed._core.native import simd_path
+from coopfeed._core.option import Option
 from coopfeed._version import __version__
-from coopfeed.channels import Kronecker, Rayleigh, Rician
+from coopfeed.channels import CDL, ChannelSource, GaussMarkov, Jakes, Kronecker, Rayleigh, Rician
 from coopfeed.codebooks import (
     Codebook,
     Match,
@@ -21,8 +22,13 @@ from coopfeed.codebooks import (
 from coopfeed.experiments import compare, run_study, simulate
 from coopfeed.feedback import (
     CodebookDescription,
+    Codec,
     EmulatedCodebook,
     GivensQuantizer,
+    NREnhancedType2,
+    NRType1,
+    NRType2,
+    Quantizer,
     describe_codebook,
     givens_decode,
     givens_encode,
@@ -30,32 +36,48 @@ from coopfeed.feedback import (
     welch_bound,
 )
 from coopfeed.io import ChannelSet, assemble_channels, load_channels, open_channels
+from coopfeed.metrics import Metric, Outcome, sgcs
 from coopfeed.paper import BitsAnswer, Claim, find_bits, reproduce
-from coopfeed.results import Comparison, Result, StudyResult, load_result, plot_results
+from coopfeed.results import Comparison, Estimate, Result, StudyResult, load_result, plot_results
 from coopfeed.schemes import SCHEMES as _SCHEMES
-from coopfeed.schemes import Link, design
+from coopfeed.schemes import Link, Request, Scheme, design
 from coopfeed.systems import Gains, System, gains, mmse_equalizers, mmse_sinr, sinr
 
-SCHEME_NAMES = tuple(_SCHEMES)
+SCHEME_NAMES = tuple(_SCHEMES["interference"])
 
 __all__ = [
+    "CDL",
     "SCHEME_NAMES",
     "BitsAnswer",
     "ChannelSet",
+    "ChannelSource",
     "Claim",
     "Codebook",
     "CodebookDescription",
+    "Codec",
     "Comparison",
     "EmulatedCodebook",
+    "Estimate",
     "Gains",
+    "GaussMarkov",
     "GivensQuantizer",
+    "Jakes",
     "Kronecker",
     "Link",
     "Match",
+    "Metric",
     "NRCodebook",
+    "NREnhancedType2",
+    "NRType1",
+    "NRType2",
+    "Option",
+    "Outcome",
+    "Quantizer",
     "Rayleigh",
+    "Request",
     "Result",
     "Rician",
+    "Scheme",
     "StudyResult",
     "System",
     "WeightedMatch",
@@ -82,6 +104,7 @@ __all__ = [
     "rankin_bound",
     "reproduce",
     "run_study",
+    "sgcs",
     "simd_path",
     "simulate",
     "sinr",

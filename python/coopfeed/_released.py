@@ -5,9 +5,12 @@ from __future__ import annotations
 import sys
 from types import ModuleType
 
+from coopfeed._core.linalg import SVDResult
+
 # Pickles of the first release name these modules, which have moved since.
 _FORMER_HOMES = {
     "_gains": ("Gains",),
+    "_linalg": ("SVDResult",),
     "_system": ("System",),
     "codebooks._describe": ("CodebookDescription",),
     "codebooks._emulation": ("EmulatedCodebook",),
@@ -27,7 +30,8 @@ def publish(package: str, *subpackages: str) -> None:
         for value in (getattr(module, member) for member in module.__all__):
             if isinstance(value, type):
                 value.__module__ = name
+    known = {**vars(sys.modules[package]), "SVDResult": SVDResult}
     for home, members in _FORMER_HOMES.items():
         alias = ModuleType(f"{package}.{home}")
-        vars(alias).update({member: getattr(sys.modules[package], member) for member in members})
+        vars(alias).update({member: known[member] for member in members})
         sys.modules[alias.__name__] = alias

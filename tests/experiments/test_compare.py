@@ -168,7 +168,7 @@ def test_labels_stay_text_even_with_one_trial(tmp_path):
     comparison.to_csv(tmp_path / "a.csv")
     assert f"'{label}" in [row["label"] for row in read_csv(tmp_path / "a.csv")]
     captions = comparison.plot(tmp_path / "a.svg").axes[1].get_yticklabels()
-    assert f"{label}\n(16 bits)" in [caption.get_text() for caption in captions]
+    assert f"{label}\n(16 bits, 18 pilots)" in [caption.get_text() for caption in captions]
 
 
 def test_command(tmp_path, capsys):

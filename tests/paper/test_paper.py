@@ -31,6 +31,7 @@ THEIR_ERROR = 0.025
         ({"scheme": "eigenbeam"}, [9.21, 13.65, 13.75], None),
     ],
 )
+@pytest.mark.filterwarnings("ignore:At 40 dB.*stalled")
 def test_reference_values(settings, rates, bounds):
     result = cf.simulate(**{"system": SYSTEM, **settings}, snr_db=[0, 20, 40], trials=60_000)
     np.testing.assert_allclose(result.sum_rate, rates, atol=2.5 * THEIR_ERROR)

@@ -67,7 +67,7 @@ def assert_mean(rates, expected):
 )
 def test_reference_values(name, snr_db, rate, bound):
     gains = paper_model().gains
-    allocation = POLICIES[name].evaluate(gains, 10 ** (snr_db / 10))
+    allocation = POLICIES[name].allocate(gains, 10 ** (snr_db / 10))
     rates = gains.sum_rate(allocation.powers)
     assert_mean(rates, rate)
     assert (allocation.rate_bound <= rates * (1 + 1e-12)).all()

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
+import coopfeed as cf
 from coopfeed import power
 from coopfeed.power import _gradient, _optimal
-from coopfeed.power._registry import POLICIES, check_options
+from coopfeed.power._registry import POLICIES
 from coopfeed.systems._gains import Gains
 
 VARIANTS = [
@@ -117,7 +118,7 @@ def test_the_multiplicative_rule_never_lowers_the_objective(rng, users, limit):
 def test_trace_agrees_with_the_policy_and_counts_scalars(rng):
     gains = random_gains(rng, 4, 10, users=3)
     trace = pickle.loads(pickle.dumps(power.gradient_trace(gains, 30.0)))
-    allocation = POLICIES["gradient"].evaluate(gains, 30.0)
+    allocation = POLICIES["gradient"].allocate(gains, 30.0)
     np.testing.assert_array_equal(trace.powers, power.gradient(gains, 30.0))
     np.testing.assert_allclose(trace.objective[..., -1], gains.worst_case().sum_rate(trace.powers))
     np.testing.assert_array_equal(allocation.feedback_scalars, 9 * trace.iterations)
@@ -182,7 +183,7 @@ def test_optimal_ends_when_one_users_gain_cancels_the_others_loss():
 def test_a_trial_does_not_depend_on_its_batch(rng, monkeypatch, name, options):
     gains = random_gains(rng, 150, streams=9, own=0.1)
     gains.signal[7], gains.interference[8], gains.bound[8] = 0, 0, 0
-    policy = POLICIES[name].function
+    policy = getattr(power, name)
     together = policy(gains, 3.0, **options)
     alone = [policy(pick(gains, trial), 3.0, **options) for trial in range(30)]
     np.testing.assert_array_equal(together[:30], alone)
@@ -197,15 +198,15 @@ def test_a_trial_does_not_depend_on_its_batch(rng, monkeypatch, name, options):
 def test_no_interference_means_full_power(rng, name, options, limit):
     gains = random_gains(rng, 5)
     gains.signal[0], gains.signal[1, 0], gains.interference[:], gains.bound[:] = 0, 0, 0, 0
-    assert (POLICIES[name].function(gains, limit, **options) == limit).all()
+    assert (getattr(power, name)(gains, limit, **options) == limit).all()
 
 
 @every_policy
 def test_the_worst_stream_stands_in_for_a_missing_bound(rng, name, options):
     gains = random_gains(rng, 30, own=1)
     worst = gains.interference.max(axis=-2) * (1 - np.eye(2))
-    allocation = POLICIES[name].evaluate(Gains(gains.signal, gains.interference), 9, **options)
-    expected = POLICIES[name].function(Gains(gains.signal, gains.interference, worst), 9, **options)
+    allocation = POLICIES[name].allocate(Gains(gains.signal, gains.interference), 9, **options)
+    expected = getattr(power, name)(Gains(gains.signal, gains.interference, worst), 9, **options)
     np.testing.assert_array_equal(allocation.powers, expected)
     assert allocation.rate_bound is None
 
@@ -213,7 +214,7 @@ def test_the_worst_stream_stands_in_for_a_missing_bound(rng, name, options):
 @pytest.mark.parametrize(("name", "options"), [v for v in VARIANTS if v != ("gradient", {})])
 @pytest.mark.parametrize("scale", [2.0**-600, 2.0**600])
 def test_only_received_power_matters(rng, name, options, scale):
-    gains, policy = random_gains(rng, 50), POLICIES[name].function
+    gains, policy = random_gains(rng, 50), getattr(power, name)
     scaled = Gains(gains.signal * scale, gains.interference * scale, gains.bound * scale)
     np.testing.assert_array_equal(
         policy(scaled, 20 / scale, **options) * scale, policy(gains, 20, **options)
@@ -223,7 +224,7 @@ def test_only_received_power_matters(rng, name, options, scale):
 @every_policy
 @pytest.mark.parametrize("batch", [(), (0,), (3, 0), (2, 3)])
 def test_leading_axes_are_batch_axes(rng, name, options, batch):
-    allocation = POLICIES[name].evaluate(random_gains(rng, *batch), 2.0, **options)
+    allocation = POLICIES[name].allocate(random_gains(rng, *batch), 2.0, **options)
     assert allocation.powers.shape == (*batch, 2)
     assert allocation.rate_bound.shape == batch
     assert np.shape(allocation.feedback_scalars) in (batch, ())
@@ -246,7 +247,7 @@ def test_bad_gains_and_limits_are_named(rng, name, options):
         ),
     ]:
         with pytest.raises(error, match=message):
-            POLICIES[name].evaluate(bad, limit, **options)
+            POLICIES[name].allocate(bad, limit, **options)
 
 
 @pytest.mark.parametrize(
@@ -255,7 +256,7 @@ def test_bad_gains_and_limits_are_named(rng, name, options):
         ("gradiant", {}, "did you mean 'gradient'"),
         ("gradient", {"iteration": 3}, "did you mean 'iterations'"),
         ("gradient", {"tau": 3}, "option of power control 'margin'"),
-        ("full", {"speed": 1}, "takes no options"),
+        ("full", {"speed": 1}, "unknown argument 'speed'"),
         ("margin", {"tau": 0}, "tau must be positive"),
         ("gradient", {"start": 50}, "fraction of max_power"),
         ("gradient", {"step": -1}, "step must be positive"),
@@ -267,12 +268,23 @@ def test_bad_gains_and_limits_are_named(rng, name, options):
 )
 def test_bad_options_are_refused_up_front(name, options, message):
     with pytest.raises(ValueError, match=message):
-        check_options(name, options)
+        cf.simulate(power_control=name, **options)
 
 
 def test_optimal_refuses_three_users(rng):
-    assert check_options("optimal", {"objective": "bound"}, num_users=2) == {"objective": "bound"}
     with pytest.raises(ValueError, match="at most 2 users"):
-        check_options("optimal", None, num_users=3)
+        cf.simulate(num_users=3, power_control="optimal")
     with pytest.raises(ValueError, match="exactly two users, got 3"):
         power.optimal(random_gains(rng, users=3), 1.0)
+
+
+def test_the_papers_step_warns_when_it_stalls(rng):
+    gains = random_gains(rng, 50)
+    weak = Gains(*(1e-10 * array for array in (gains.signal, gains.interference, gains.bound)))
+    with pytest.warns(UserWarning, match="stalled.*step_rule='multiplicative'"):
+        power.gradient(weak, 1e12)
+    np.testing.assert_allclose(
+        power.gradient(weak, 1e12, step_rule="multiplicative"),
+        1e10 * power.gradient(gains, 100, step_rule="multiplicative"),
+        rtol=1e-6,
+    )

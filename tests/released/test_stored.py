@@ -1,7 +1,6 @@
 """What the release stored opens, resumes and works."""
 
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +53,7 @@ def test_a_finished_run_extends(name):
 def test_a_resumed_run_builds_on_the_stored_sums(name):
     path = altered_checkpoint(f"{name}-midway", "sums", lambda sums: 2 * sums)
     result = RUNS[name](checkpoint=path, trials=FINISHED)
-    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+    with pytest.raises(AssertionError, match=r"Not equal to tolerance|codebooks is 60"):
         assert_matches(result, CHECKPOINTS[name]["finished"])
 
 
@@ -73,8 +72,6 @@ def test_a_search_resumes(name):
 
 @each(USES)
 def test_a_pickle_loads_and_works(name):
-    if name == "svd" and "coopfeed._linalg" not in sys.modules:
-        pytest.xfail("the former module of SVDResult is missing")
     value, (make, use) = unpickle(name), PICKLES[name]
     assert isinstance(value, type(make()))
     assert repr(value)

@@ -77,7 +77,7 @@ def test_a_later_or_damaged_result_is_refused():
     details = json.loads(read_arrays("r.npz")["details"])
     damage = [{}, details | {"curves": [None]}, details | {"grid": {"bits": [1, 2]}}]
     cases = [({"details": json.dumps(broken)}, "damaged") for broken in damage]
-    for change, message in (({"version": 2}, "upgrade coopfeed"), *cases):
+    for change, message in (({"version": 3}, "upgrade coopfeed"), *cases):
         write_arrays("bad.npz", read_arrays("r.npz") | change)
         with pytest.raises(ValueError, match=message):
             cf.load_result("bad.npz")

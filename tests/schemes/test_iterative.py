@@ -203,7 +203,7 @@ def test_quantized_knowledge_approaches_perfect():
         ({"max_iterations": -1}, "max_iterations must be at least 0"),
         ({"max_iterations": 10**7}, "max_iterations must be at most"),
         ({"convergence": np.nan}, "convergence must be finite"),
-        ({"iterations": 5}, "option of power control 'gradient'"),
+        ({"iterations": 5}, "of scheme 'wmmse': did you mean 'max_iterations'"),
         ({"csi": "quantized"}, r"K\*L <= 256"),
         ({"scheme": "eigenbeam", "csi": "perfect"}, "not an option of scheme 'eigenbeam'"),
     ],

@@ -16,7 +16,7 @@ import numpy as np
 from coopfeed.io import PathLike, as_path, atomic_write, locked, read_arrays, write_npz
 
 FORMAT = "coopfeed-checkpoint"
-VERSION = 1
+VERSION = 2
 
 _MIN_SECONDS_BETWEEN_SAVES = 1.0
 # Saving takes at most about a twentieth of the time.
@@ -52,19 +52,23 @@ class Checkpoint:
 
     Attributes:
         state: The arrays last saved; empty for a new checkpoint.
+        identity: What they are of.
+        version: Of the file that they were read from.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.state: State = {}
-        self._identity: Any = None
+        self.identity: Any = None
+        self.version = VERSION
         self._outputs: list[tuple[str, str]] = []
         self._due = 0.0
         if path.exists():
             self.state = read_arrays(path)
             check_format(path, self.state, FORMAT, VERSION)
             with reading_fields(path):
-                self._identity = json.loads(self.state["identity"])
+                self.version = int(self.state["version"])
+                self.identity = json.loads(self.state["identity"])
                 self._outputs = [
                     (name, digest) for name, digest in json.loads(self.state["outputs"])
                 ]
@@ -72,12 +76,12 @@ class Checkpoint:
     def bind(self, identity: Mapping[str, Any]) -> None:
         """Say what is being computed. A checkpoint of anything else is refused."""
         wanted = json.loads(json.dumps(identity))
-        if self._identity not in (None, wanted):
+        if self.identity not in (None, wanted):
             raise ValueError(
                 f"checkpoint {self.path} belongs to another configuration "
-                f"({_first_difference(self._identity, wanted)}): delete it, or name another"
+                f"({_first_difference(self.identity, wanted)}): delete it, or name another"
             )
-        self._identity = wanted
+        self.identity = wanted
 
     def wrote(self, output: Path) -> bool:
         """Whether ``output`` still holds just what this computation once wrote there."""
@@ -105,7 +109,7 @@ class Checkpoint:
         header = {
             "format": FORMAT,
             "version": VERSION,
-            "identity": json.dumps(self._identity),
+            "identity": json.dumps(self.identity),
             "outputs": json.dumps(self._outputs),
         }
         with atomic_write(self.path) as temporary:

@@ -1,5 +1,22 @@
-"""Random channel models."""
+"""Channel models, and one way to read trials from any source."""
 
-from coopfeed.channels._models import ChannelModel, Kronecker, Rayleigh, Rician, parse_model
+from coopfeed.channels._models import Kronecker, Rayleigh, Rician
+from coopfeed.channels._registry import MODELS, is_model, parse_model
+from coopfeed.channels._source import ChannelSource, Trials, check_channel_shape
+from coopfeed.channels._time import GaussMarkov, Jakes
+from coopfeed.channels.cdl import CDL
 
-__all__ = ["ChannelModel", "Kronecker", "Rayleigh", "Rician", "parse_model"]
+__all__ = [
+    "CDL",
+    "MODELS",
+    "ChannelSource",
+    "GaussMarkov",
+    "Jakes",
+    "Kronecker",
+    "Rayleigh",
+    "Rician",
+    "Trials",
+    "check_channel_shape",
+    "is_model",
+    "parse_model",
+]

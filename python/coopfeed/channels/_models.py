@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,6 @@ from numpy.typing import ArrayLike
 from coopfeed._core.checks import (
     ComplexArray,
     as_complex,
-    check_choice,
     check_int,
     check_real,
     check_seed,
@@ -21,7 +21,7 @@ from coopfeed._core.checks import (
 from coopfeed._core.limits import MAX_TRIALS
 from coopfeed._core.linalg import adjoint
 from coopfeed._core.random import Stream, gaussians
-from coopfeed.systems import System, check_system
+from coopfeed.systems import BaseSystem, check_any_system
 
 _Correlation = float | tuple[tuple[complex, ...], ...]
 # Loose enough for a matrix that was estimated in single precision.
@@ -33,18 +33,19 @@ class ChannelModel(ABC):
 
     def sample(
         self,
-        system: System,
+        system: BaseSystem,
         trials: int,
         seed: int = 0,
         *,
         first: int = 0,
         threads: int | None = None,
     ) -> ComplexArray:
-        """Channels ``(trials, U, U, K, L)`` from trial ``first`` on, as `simulate` draws them.
+        """Return channels ``(trials, *system.channel_shape)``, as `simulate` draws them.
 
-        A trial depends only on the seed, its number and the shape.
+        They are the trials from number ``first`` on. A trial depends only on the seed, its number
+        and the shape.
         """
-        check_system(system)
+        check_any_system(system)
         trials = check_int("trials", trials, 0, MAX_TRIALS)
         first, seed = check_int("first", first, 0, MAX_TRIALS), check_seed(seed)
         shape = system.channel_shape
@@ -58,7 +59,19 @@ class ChannelModel(ABC):
 
 @dataclass(frozen=True)
 class Rayleigh(ChannelModel):
-    """I.i.d. CN(0, 1) entries, as in the paper."""
+    """I.i.d. CN(0, 1) entries, as in the paper.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> cf.Rayleigh().sample(cf.System(), trials=10).shape
+        (10, 2, 2, 3, 6)
+    """
+
+    usage: ClassVar[str] = "rayleigh"
+
+    @classmethod
+    def from_text(cls) -> Rayleigh:
+        return cls()
 
     def _shape(self, fading: ComplexArray, seed: int, first: int) -> ComplexArray:
         return fading
@@ -72,7 +85,15 @@ class Kronecker(ChannelModel):
         tx_correlation: R_tx = E[HᴴH]/K: a positive semidefinite matrix, which is scaled to a mean
             diagonal of 1, or a number r in [−1, 1] for the entries ``r^|i−j|``.
         rx_correlation: R_rx = E[HHᴴ]/L, likewise.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> h = cf.Kronecker(tx_correlation=0.9).sample(cf.System(), trials=5000)
+        >>> print(round((h[..., 0] * h[..., 1].conj()).mean().real, 1))
+        0.9
     """
+
+    usage: ClassVar[str] = "kronecker:TX[,RX]"
 
     tx_correlation: _Correlation
     rx_correlation: _Correlation
@@ -82,6 +103,10 @@ class Kronecker(ChannelModel):
             tx_correlation=_check_correlation("tx_correlation", tx_correlation),
             rx_correlation=_check_correlation("rx_correlation", rx_correlation),
         )
+
+    @classmethod
+    def from_text(cls, tx: float, rx: float = 0.0) -> Kronecker:
+        return cls(tx, rx)
 
     def _shape(self, fading: ComplexArray, seed: int, first: int) -> ComplexArray:
         left = _root("rx_correlation", self.rx_correlation, fading.shape[-2])
@@ -97,12 +122,24 @@ class Rician(ChannelModel):
 
     Args:
         k_factor: The power of the line of sight over that of the scattering, not in dB.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> h = cf.Rician(k_factor=4).sample(cf.System(), trials=5000)
+        >>> print(round((abs(h) ** 2).mean(), 1))
+        1.0
     """
+
+    usage: ClassVar[str] = "rician:K_FACTOR"
 
     k_factor: float = 1.0
 
     def __post_init__(self) -> None:
         vars(self).update(k_factor=check_real("k_factor", self.k_factor, 0))
+
+    @classmethod
+    def from_text(cls, k_factor: float) -> Rician:
+        return cls(k_factor)
 
     def _shape(self, fading: ComplexArray, seed: int, first: int) -> ComplexArray:
         trials, *links, num_rx, num_tx = fading.shape
@@ -113,27 +150,6 @@ class Rician(ChannelModel):
         sight = math.sqrt(self.k_factor) * at_rx * at_tx
         channels: ComplexArray = (sight + fading) / math.sqrt(1 + self.k_factor)
         return channels
-
-
-_MODELS: dict[str, tuple[type[ChannelModel], str]] = {
-    "rayleigh": (Rayleigh, "rayleigh"),
-    "kronecker": (Kronecker, "kronecker:TX[,RX], such as kronecker:0.9,0.3"),
-    "rician": (Rician, "rician:K_FACTOR, such as rician:4"),
-}
-
-
-def parse_model(text: str) -> ChannelModel:
-    """Read ``rayleigh``, ``kronecker:TX[,RX]`` or ``rician:K_FACTOR``."""
-    name, _, arguments = text.partition(":")
-    model, usage = _MODELS[check_choice("channel model", name, _MODELS)]
-    try:
-        numbers = [float(word) for word in arguments.split(",")] if arguments else []
-    except ValueError:
-        numbers = None
-    most = len(getattr(model, "__dataclass_fields__", ()))
-    if numbers is None or not min(1, most) <= len(numbers) <= most:
-        raise ValueError(f"channel model {text!r} must be written {usage}")
-    return model(*numbers)
 
 
 def _check_correlation(name: str, value: ArrayLike) -> _Correlation:

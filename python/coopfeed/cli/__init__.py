@@ -7,9 +7,13 @@ import importlib
 import io
 import os
 import re
+import signal
 import sys
+import textwrap
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from coopfeed._core.native import simd_path
@@ -24,16 +28,31 @@ _COMMANDS = {
     "plot": "redraw a saved result",
     "search": "find the nearest codewords, in a codebook of any size",
     "codebook": "make, train, convert or describe a codebook",
+    "inspect": "show what a file holds, and the flags that read it",
     "bench": "compare speed with NumPy and FAISS on this machine",
 }
 _USAGE_ERROR = 2
-_INTERRUPTED = 130
+# A shell's status for a command that a signal ended is this plus the signal's number.
+_SIGNALLED = 128
+
+
+class _Formatter(argparse.HelpFormatter):
+    """Never breaks a name at its hyphen, and keeps paragraphs and indented lines."""
+
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        return textwrap.wrap(text, width, break_on_hyphens=False, break_long_words=False)
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        return "\n\n".join(
+            part if "\n  " in part else "\n".join(self._split_lines(" ".join(part.split()), width))
+            for part in text.strip().split("\n\n")
+        )
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later release adds a flag.
-        super().__init__(**{"allow_abbrev": False, **options})
+        super().__init__(**{"allow_abbrev": False, "formatter_class": _Formatter, **options})
         # So that "--snr-db -10:5:30" is a value, not a flag.
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
@@ -42,7 +61,30 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    print(f"coopfeed: warning: {message}", file=sys.stderr)
+    # On a terminal, a progress bar may hold the line.
+    print("\r\x1b[K" * sys.stderr.isatty() + f"coopfeed: warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def _stopping_like_ctrl_c(received: list[int]) -> Iterator[None]:
+    """A scheduler's SIGTERM, and a closed terminal's SIGHUP, save and clean up as Ctrl-C does."""
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:  # a second one must not break the saving
+            raise KeyboardInterrupt
+
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    # One that is ignored, as under nohup, stays so.
+    replaced = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
+    for number in replaced:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number in replaced:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -66,14 +108,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parser.parse_args(words or ["--help"])
     except SystemExit as stop:
         return int(stop.code or 0)
+    signals: list[int] = []
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _stopping_like_ctrl_c(signals):
             warnings.showwarning = _show_warning
             arguments.run_command(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt as interrupt:
         print(f"coopfeed: interrupted{f': {interrupt}' * bool(interrupt.args)}", file=sys.stderr)
-        return _INTERRUPTED
+        return _SIGNALLED + (signals[0] if signals else signal.SIGINT)
     except BrokenPipeError:
         # The reader has left, and Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,37 +1,33 @@
 """Find how many feedback bits keep the loss against perfect feedback small, and from how many on
-cooperation beats no cooperation."""
+feedback beats none."""
 
 from __future__ import annotations
 
 import argparse
 
-from coopfeed.cli._experiment import add_channels
-from coopfeed.cli._options import add_system, add_threads, given
-from coopfeed.experiments import parse_sweep, resolve_channels, resolve_system
-from coopfeed.paper import DEFAULT_TRIALS, find_bits, format_answers
-from coopfeed.schemes import RECEIVERS
+from coopfeed.cli._flags import add_setting, add_settings, settings_of
+from coopfeed.cli._options import add_threads, given, real
+from coopfeed.experiments import SETTINGS, Group, Opener, names_in, read_settings
+from coopfeed.paper import BITS_TRIALS, find_bits, format_answers
+from coopfeed.schemes import find_scheme, need_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--snr-db", nargs="+", default=["20"], metavar="DB", help="values, or start:step:stop (20)"
-    )
-    parser.add_argument("--loss", type=float, metavar="C", help="allowed, in bit/s/Hz (1)")
-    parser.add_argument("--trials", type=int, metavar="N", help=f"for each B ({DEFAULT_TRIALS})")
-    parser.add_argument("--seed", type=int, metavar="N", help="default: 0")
-    parser.add_argument(
-        "--receiver", choices=RECEIVERS, help="each scheme's own (default), or MMSE"
-    )
+    add_setting(parser, SETTINGS["snr_db"], "values, or start:step:stop (default: 20)")
+    parser.add_argument("--loss", type=real, metavar="C", help="allowed, in bit/s/Hz (default: 1)")
+    add_setting(parser, SETTINGS["trials"], f"for each B (default: {BITS_TRIALS})")
+    add_setting(parser, SETTINGS["seed"])
+    add_setting(parser, SETTINGS["receiver"])
     add_threads(parser)
-    add_system(parser)
-    add_channels(parser)
+    add_settings(parser, Group.SYSTEM, Group.CHANNELS, Group.CHANNEL_FILE, Group.KNOWLEDGE)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    points = parse_sweep("--snr-db", " ".join(arguments.snr_db))
-    channels = resolve_channels(given(arguments))
-    system = resolve_system(given(arguments), channels)
-    options = given(arguments, "loss", "trials", "seed", "receiver", "threads")
-    print(format_answers([find_bits(system, snr, channels=channels, **options) for snr in points]))
-    if not system.needs_feedback:
+    settings = read_settings({"snr_db": 20, **settings_of(arguments)})
+    points, source = settings.pop("snr_db"), Opener(arguments.threads).trials(settings)
+    for name in names_in(Group.SYSTEM, Group.CHANNELS, Group.CHANNEL_FILE):
+        settings.pop(name, None)
+    settings |= {"channels": source.source, **given(arguments, "loss", "threads")}
+    print(format_answers([find_bits(source.system, snr, **settings) for snr in points]))
+    if need_of(find_scheme(None, source.system), source.system, {}) is None:
         print("This system needs no feedback: its receivers null all interference alone.")

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from coopfeed._core.checks import ComplexArray, check_int
-from coopfeed._core.limits import require_memory
+from coopfeed._core.limits import MAX_SEARCH_BITS, require_memory
 from coopfeed._core.linalg import adjoint, svd
-from coopfeed.cli._options import add_channel_file, add_overwrite, add_threads, check_outputs, given
-from coopfeed.codebooks import Codebook, lloyd_codebook
-from coopfeed.feedback import FAMILIES, GivensQuantizer, describe_codebook
-from coopfeed.io import CONTAINERS, as_path, check_suffix, load_channels
+from coopfeed.cli._flags import add_setting, add_settings, codebook_file_of
+from coopfeed.cli._options import add_overwrite, add_threads, check_outputs, given, integer
+from coopfeed.codebooks import Codebook, check_dimensions, lloyd_codebook, resolve_size
+from coopfeed.experiments import SETTINGS, Group, names_in
+from coopfeed.feedback import FAMILIES, describe_codebook
+from coopfeed.io import CONTAINERS, as_path, check_codebook_output, check_suffix, load_channels
 
 _HELP = {
     "num_antennas": "rows of a codeword",
@@ -29,7 +31,8 @@ _HELP = {
     "restarts": "starting points, of which the best is kept",
     "samples": "isotropic subspaces for the mean distortion (20000)",
 }
-_CHANNEL_FILE = ("variable", "axes", "layout", "shape", "normalize")
+_CHANNEL_FILE = [name for name in names_in(Group.CHANNEL_FILE) if name != "keep"]
+_EITHER_FILE = ("variable", "axes", "reshape")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     make = actions.add_parser("make", help="build a codebook of a named family")
     families = make.add_subparsers(title="families", metavar="FAMILY", required=True)
     for name, family in FAMILIES.items():
-        if family.build is GivensQuantizer:  # a rule for rounding, with no codewords to save
+        if not family.has_codewords:
             continue
         summary = (inspect.getdoc(family.build) or name).splitlines()[0].replace("`", "")
         command = families.add_parser(name, help=summary, description=summary)
@@ -65,12 +68,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     train.set_defaults(action=_train)
 
     convert = actions.add_parser("convert", help="rewrite a codebook in another format")
-    _add_codebook(convert, "")
+    _add_codebook(convert, has_data=False)
     _add_output(convert)
     convert.set_defaults(action=_load)
 
     describe = actions.add_parser("describe", help="print a codebook's distances and their bounds")
-    _add_codebook(describe, "codebook-")
+    _add_codebook(describe, has_data=True)
     _add_integer(describe, "samples")
     _add_integer(describe, "seed")
     _add_data(describe, required=False)
@@ -85,27 +88,54 @@ def run(arguments: argparse.Namespace) -> None:
     check_suffix(as_path(arguments.out), (*CONTAINERS, ".npy", ".txt"))
     check_outputs(arguments.overwrite, arguments.out)
     book = arguments.action(arguments)
-    book.save(arguments.out, overwrite=arguments.overwrite)
-    print(f"wrote {len(book)} codewords of {book.num_antennas}x{book.rank} to {arguments.out}")
+    size = f"{len(book)} codewords of {book.num_antennas}x{book.rank}"
+    stored = _check_room(
+        arguments, (len(book), book.num_antennas, book.rank), book.seed is not None
+    )
+    book.save(arguments.out, overwrite=arguments.overwrite, codewords=arguments.codewords)
+    if stored == "seed":
+        print(
+            f"wrote the seed of {size} to {arguments.out}, but not the codewords. coopfeed makes "
+            "them from the seed; for MATLAB or NumPy, add --codewords"
+        )
+    else:
+        print(f"wrote {size}{', and their seed,' * (stored != 'codewords')} to {arguments.out}")
+
+
+def _check_room(arguments: argparse.Namespace, shape: tuple[int, int, int], seeded: bool) -> str:
+    """Refuse an output that cannot hold such a codebook, or say what it will store."""
+    return check_codebook_output(arguments.out, shape, seeded=seeded, codewords=arguments.codewords)
+
+
+def _check_before_work(arguments: argparse.Namespace, num_antennas: int, rank: int) -> None:
+    size = resolve_size(arguments.bits, arguments.size, 2**MAX_SEARCH_BITS)
+    _check_room(arguments, (size, *check_dimensions(num_antennas, rank)), False)
 
 
 def _add_integer(parser: argparse.ArgumentParser, name: str, required: bool = False) -> None:
     flag = "--" + name.replace("_", "-")
-    parser.add_argument(flag, type=int, required=required, help=_HELP.get(name))
+    parser.add_argument(flag, type=integer, required=required, help=_HELP.get(name))
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", required=True, metavar="FILE", help=".npz, .mat, .h5, .npy or .txt"
     )
+    parser.add_argument(
+        "--codewords",
+        action="store_true",
+        default=None,
+        help="store a random codebook's codewords beside its seed, however many "
+        "(default: up to 32 MiB)",
+    )
     add_overwrite(parser)
 
 
-def _add_codebook(parser: argparse.ArgumentParser, prefix: str) -> None:
+def _add_codebook(parser: argparse.ArgumentParser, has_data: bool) -> None:
     parser.add_argument("codebook", metavar="FILE", help="the codebook")
-    for name, text in (("variable", "its array in the file"), ("axes", "its axes, such as LpN")):
-        flag, dest = f"--{prefix}{name}", f"codebook_{name}"
-        parser.add_argument(flag, dest=dest, metavar=name.upper(), help=text)
+    for name in names_in(Group.CODEBOOK_FILE):
+        is_ambiguous = has_data and name.removeprefix("codebook_") in _CHANNEL_FILE
+        add_setting(parser, SETTINGS[name], without="" if is_ambiguous else "codebook_")
     _add_integer(parser, "num_antennas")
     _add_integer(parser, "rank")
 
@@ -115,7 +145,7 @@ def _add_data(parser: argparse.ArgumentParser, required: bool) -> None:
     source = group.add_mutually_exclusive_group(required=required)
     source.add_argument("--subspaces", metavar="FILE", help="bases, stored as a codebook would be")
     source.add_argument("--channels", metavar="FILE", help="channels, whose subspaces are used")
-    add_channel_file(group)
+    add_settings(parser, Group.CHANNEL_FILE, without=("keep",))
     group.add_argument(
         "--directions",
         choices=("strongest", "weakest"),
@@ -128,11 +158,14 @@ def _add_data(parser: argparse.ArgumentParser, required: bool) -> None:
 
 
 def _make(arguments: argparse.Namespace) -> Any:
+    if "size" in arguments.flags:  # the families that are worked out, rather than drawn
+        _check_before_work(arguments, arguments.num_antennas, arguments.rank)
     return arguments.build(**given(arguments, *arguments.flags))
 
 
 def _train(arguments: argparse.Namespace) -> Codebook:
     training = _read_data(arguments, arguments.num_antennas, arguments.rank)
+    _check_before_work(arguments, *training.shape[1:])
     options = given(arguments, "bits", "size", "seed", "iterations", "threads")
     return lloyd_codebook(training.shape[1], training.shape[2], training=training, **options)
 
@@ -145,13 +178,12 @@ def _describe(arguments: argparse.Namespace) -> None:
     else:
         _refuse(arguments, "layout", "shape", "normalize", "directions", "links")
         # With only one file in play, --variable and --axes can only mean the codebook's.
-        book = _load(arguments, **given(arguments, "variable", "axes"))
+        book = _load(arguments, **given(arguments, *_EITHER_FILE))
     print(describe_codebook(book, **options))
 
 
 def _load(arguments: argparse.Namespace, **options: Any) -> Codebook:
-    for name, value in given(arguments, "codebook_variable", "codebook_axes").items():
-        options[name.removeprefix("codebook_")] = value
+    options |= codebook_file_of(arguments)
     return Codebook.load(arguments.codebook, **options, **given(arguments, "num_antennas", "rank"))
 
 
@@ -166,7 +198,7 @@ def _read_data(
     """The user's subspaces ``(T, L, p)``."""
     if arguments.subspaces is not None:
         _refuse(arguments, "layout", "shape", "normalize", "directions", "links")
-        options = given(arguments, "variable", "axes")
+        options = given(arguments, *_EITHER_FILE)
         return Codebook.load(arguments.subspaces, num_antennas=num_antennas, rank=rank, **options)[
             :
         ]

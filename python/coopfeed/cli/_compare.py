@@ -1,16 +1,14 @@
-"""Rank schemes on the same channels, with paired 95% intervals and their feedback cost."""
+"""Rank schemes on the same channels, with paired 95% intervals and their costs."""
 
 from __future__ import annotations
 
 import argparse
 
-import numpy as np
-
-from coopfeed.cli._experiment import add_experiment, shared_arguments
-from coopfeed.cli._options import add_overwrite, check_outputs, given
-from coopfeed.experiments import CODEBOOK_FILE_KEYS, DEFAULT_SNR_DB, DEFAULT_TRIALS, compare
-from coopfeed.results import check_plot_path, ranking_point
-from coopfeed.schemes import SCHEMES
+from coopfeed.cli._flags import add_outputs, add_settings, drawing_of, settings_of
+from coopfeed.cli._long_run import add_long_run, long_run
+from coopfeed.cli._options import add_threads, given, real
+from coopfeed.experiments import DEFAULT_SNR_DB, SETTINGS, compare
+from coopfeed.results import sweep_point
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,31 +18,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="SCHEME",
-        help=f"of {', '.join(SCHEMES)}, each with any settings of its own, as in "
+        help=f"{SETTINGS['scheme'].help}. Each may have settings of its own, as in "
         "aligned:precoder_width=2,receiver=mmse (default: all that the system can run)",
     )
     parser.add_argument(
-        "--rank-at", type=float, metavar="DB", help="the SNR of the ranking (the nearest to 20)"
+        "--rank-at", type=real, metavar="DB", help="the SNR of the ranking (the nearest to 20)"
     )
-    parser.add_argument("--out", metavar="FILE", help="write the ranking at every SNR as CSV")
-    parser.add_argument("--plot", metavar="FILE", help="draw it as .png, .pdf or .svg")
-    add_overwrite(parser)
-    add_experiment(parser, DEFAULT_TRIALS)
+    parser.add_argument(
+        "--rank-by", metavar="METRIC", help="sum_rate (default), or net_rate with --coherence"
+    )
+    add_outputs(parser)
+    add_threads(parser)
+    add_settings(parser, without=("scheme",))
+    add_long_run(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    check_outputs(arguments.overwrite, arguments.out, arguments.plot)
-    if arguments.plot is not None:
-        check_plot_path(arguments.plot)
-    keywords = shared_arguments(arguments) | given(arguments, "codebook", *CODEBOOK_FILE_KEYS)
-    sweep = np.array(keywords.get("snr_db", DEFAULT_SNR_DB), float)
-    ranking_point(sweep, arguments.rank_at, "--rank-at")
-    comparison = compare(schemes=_split_names(arguments.schemes), **keywords)
-    print(comparison.table(arguments.rank_at))
-    if arguments.out is not None:
-        comparison.to_csv(arguments.out, overwrite=arguments.overwrite)
-    if arguments.plot is not None:
-        comparison.plot(arguments.plot, snr_db=arguments.rank_at, overwrite=arguments.overwrite)
+    settings, drawing, rank_at = settings_of(arguments), drawing_of(arguments), arguments.rank_at
+    settings["snr_db"] = SETTINGS["snr_db"].read(settings.get("snr_db", DEFAULT_SNR_DB))
+    sweep_point(settings["snr_db"], rank_at, "--rank-at")
+    with long_run(arguments, arguments.checkpoint, arguments.out, arguments.plot) as session:
+        comparison = compare(
+            schemes=_split_names(arguments.schemes),
+            checkpoint=session.checkpoint,
+            client=session.client,
+            **given(arguments, "rank_by", "threads"),
+            **settings,
+        )
+        table = comparison.table(rank_at)
+        session.write(comparison, arguments.out, arguments.plot, table, snr_db=rank_at, **drawing)
 
 
 def _split_names(words: list[str] | None) -> list[str] | None:

@@ -6,17 +6,15 @@ import argparse
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from coopfeed._runtime.checkpoint import Checkpoint, open_checkpoint
 from coopfeed._runtime.cluster import connect
 from coopfeed.cli._options import add_overwrite, check_outputs
-from coopfeed.io import CONTAINERS, atomic_write, check_suffix, locked, stream_descriptor
-from coopfeed.results import check_plot_path, is_container
-
-if TYPE_CHECKING:
-    from coopfeed.results import Result, StudyResult
+from coopfeed.io import CONTAINERS, as_path, atomic_write, check_suffix, is_stream, locked
+from coopfeed.results import AnyResult, check_plot_path, is_container
 
 
 @dataclass(frozen=True)
@@ -27,29 +25,31 @@ class LongRun:
     client: Any
     overwrite: bool
 
+    def reserve(self, name: str | None, num_bytes: float) -> None:
+        """Refuse an output of this size, or a checkpoint like it, that its disk cannot hold."""
+        saved = None if self.checkpoint is None else self.checkpoint.path
+        check_outputs(True, name, saved, num_bytes=num_bytes)
+
     def publish(self, name: str, write: Callable[[Path], object]) -> None:
         """Write an output with ``write``, so that the checkpoint will know it as the run's own."""
-        path = Path(name)
+        path = as_path(name)
         replace = self.overwrite or _is_own(self.checkpoint, path)
         with atomic_write(name, overwrite=replace) as temporary:
             write(temporary)
             if self.checkpoint is not None and not is_stream(path):
                 self.checkpoint.record(path, temporary)
 
-    def write(self, result: Result | StudyResult, out: str | None, plot: str | None) -> None:
+    def write(
+        self, result: AnyResult, out: str | None, plot: str | None, table: str, **drawing: Any
+    ) -> None:
         """Write the files, and then the table: a closed pipe must not cost the results."""
         try:
             if out is not None:
                 self.publish(out, result.save if is_container(out) else result.to_csv)
             if plot is not None:
-                self.publish(plot, result.plot)
+                self.publish(plot, partial(result.plot, **drawing))
         finally:
-            print(result)
-
-
-def is_stream(path: Path) -> bool:
-    """Whether this is a pipe, a device or standard output, where no earlier result can be lost."""
-    return stream_descriptor(path) is not None or (path.exists() and not path.is_file())
+            print(table)
 
 
 def _is_own(checkpoint: Checkpoint | None, path: Path) -> bool:
@@ -69,15 +69,6 @@ def add_long_run(parser: argparse.ArgumentParser, default_checkpoint: str = "non
     )
 
 
-def add_interval_width(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument(
-        "--interval-width",
-        type=float,
-        metavar="W",
-        help="stop once every sum rate's 95%% interval is this narrow; --trials is then the cap",
-    )
-
-
 @contextmanager
 def long_run(
     arguments: argparse.Namespace, checkpoint: str | Path | None, out: str | None, plot: str | None
@@ -90,7 +81,7 @@ def long_run(
         check_plot_path(plot)
     with ExitStack() as stack:
         opened = stack.enter_context(open_checkpoint(checkpoint))
-        for path in (Path(name) for name in (out, plot) if name is not None):
+        for path in (as_path(name) for name in (out, plot) if name is not None):
             if not is_stream(path):
                 stack.enter_context(locked(path, temporary=True))
                 check_outputs(arguments.overwrite or _is_own(opened, path), path)

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import argparse
 import itertools
-import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from coopfeed.io import LAYOUTS, NORMALIZATIONS
+from coopfeed._core.option import Option
+from coopfeed.io import as_path, check_output, is_stream
+
+# Enough for a table or a plot.
+_USUAL_BYTES = 2**18
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -17,68 +21,50 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: values[name] for name in names or values if values.get(name) is not None}
 
 
+def integer(text: str) -> int:
+    """An argparse type that also takes ``1e5``."""
+    return int(flag_type(Option("it", int))(text))
+
+
+def real(text: str) -> float:
+    """An argparse type that also takes a Unicode minus."""
+    return float(flag_type(Option("it", float))(text))
+
+
+def flag_type(option: Option) -> Callable[[str], Any]:
+    """Reads a flag's text, and makes a mistake in it a usage error."""
+
+    def read(text: str) -> Any:
+        try:
+            return option.read(text)
+        except (ValueError, TypeError) as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return read
+
+
 def add_threads(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument("--threads", type=int, metavar="N", help="default: all usable cores")
+    parser.add_argument("--threads", type=integer, metavar="N", help="default: all usable cores")
 
 
 def add_overwrite(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace existing output files")
 
 
-def check_outputs(overwrite: bool, *paths: str | Path | None) -> None:
+def check_outputs(overwrite: bool, *paths: str | Path | None, num_bytes: float = 0) -> None:
     """Refuse outputs that could not be written, before the work rather than after it."""
-    named = [Path(path) for path in paths if path is not None]
+    named = [as_path(path) for path in paths if path is not None]
     if len({path.resolve() for path in named}) < len(named):
         raise ValueError("two outputs have the same name")
     for path in named:
-        if path.is_dir():
-            raise IsADirectoryError(f"{path} is a folder: name a file")
-        if path.is_file() and not overwrite and not str(path).startswith("/dev/"):
+        if path.is_file() and not overwrite and not is_stream(path):
             raise FileExistsError(f"{path} exists: choose another name, or add --overwrite")
         if not path.parent.is_dir():
             raise FileNotFoundError(f"cannot write {path}: there is no folder {path.parent}")
-        if not path.exists() and not os.access(path.parent, os.W_OK):
-            raise PermissionError(f"cannot write {path}: {path.parent} is read-only")
+        check_output(path, num_bytes=max(num_bytes, _USUAL_BYTES))
 
 
 def free_name(stem: str, suffix: str, overwrite: bool) -> str:
     """A default output's name, numbered so that an earlier one is kept."""
     names = (f"{stem}{f'-{number}' * (number > 1)}{suffix}" for number in itertools.count(1))
     return next(name for name in names if overwrite or not Path(name).exists())
-
-
-def _cross_gain(text: str) -> float | list[float] | list[list[float]]:
-    try:
-        rows = [[float(word) for word in row.split(",")] for row in text.split(";")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not 0.5, 0.5,0.1 or '1,0.5;0.1,1'") from None
-    return rows if len(rows) > 1 else rows[0] if len(rows[0]) > 1 else rows[0][0]
-
-
-def add_system(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("system (the defaults are the paper's)")
-    for flag, symbol, text in (
-        ("--num-tx", "L", "antennas of a transmitter (6)"),
-        ("--num-rx", "K", "antennas of a receiver (3)"),
-        ("--num-streams", "M", "streams of a user (2)"),
-        ("--precoder-width", "NP", "columns of the inner precoder (3, or what fits)"),
-        ("--equalizer-width", "NE", "columns of the inner equalizer (3, or what fits)"),
-        ("--num-users", "U", "transmitter-receiver pairs (2)"),
-    ):
-        group.add_argument(flag, type=int, metavar=symbol, help=text)
-    group.add_argument(
-        "--cross-gain",
-        type=_cross_gain,
-        metavar="NU",
-        help="power gain of the cross links (0.5); one per receiver as 0.5,0.1; "
-        "a matrix as '1,0.5;0.1,1'",
-    )
-
-
-def add_channel_file(group: argparse._ActionsContainer) -> None:
-    """How to read a channel file."""
-    group.add_argument("--variable", metavar="NAME", help="the array in the file")
-    group.add_argument("--axes", metavar="NAMES", help="its axes, such as rx_ant,tx_ant,snapshot")
-    group.add_argument("--layout", choices=list(LAYOUTS), help="its axes, by the tool that made it")
-    group.add_argument("--shape", metavar="AxBxC", help="of ragged cells, keep those of this shape")
-    group.add_argument("--normalize", choices=NORMALIZATIONS, help="scale to unit mean power")

@@ -1,17 +1,22 @@
-"""Redraw a saved result or study, or what a checkpoint holds so far, and print its table."""
+"""Redraw any saved result, or what a checkpoint holds so far, and print its table."""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
 
-from coopfeed.cli._options import add_overwrite, check_outputs
+from coopfeed.cli._flags import add_drawing, drawing_of
+from coopfeed.cli._options import add_overwrite, check_outputs, given, real
 from coopfeed.results import load_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help=".npz, .mat, .h5 or a checkpoint")
     parser.add_argument("--out", metavar="FILE", help=".png, .pdf or .svg (default: RESULT.png)")
+    add_drawing(parser)
+    parser.add_argument(
+        "--snr-db", type=real, metavar="DB", help="of a ranking or another x-axis (nearest to 20)"
+    )
     add_overwrite(parser)
 
 
@@ -21,5 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
     result = load_result(arguments.result)
     out = arguments.out or Path(arguments.result).with_suffix(".png")
     check_outputs(arguments.overwrite, out)
-    result.plot(out, overwrite=arguments.overwrite)
+    result.plot(
+        out, overwrite=arguments.overwrite, **drawing_of(arguments), **given(arguments, "snr_db")
+    )
     print(f"{result}\nThe plot is {out}.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from coopfeed.cli._options import add_overwrite, add_threads, free_name, given
+from coopfeed.cli._options import add_overwrite, add_threads, free_name, given, integer
 from coopfeed.paper import DEFAULT_TRIALS, reproduce
 
 
@@ -13,9 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="FOLDER", help="default: results, or the next free results-N"
     )
     parser.add_argument(
-        "--trials", type=int, metavar="N", help=f"for each curve ({DEFAULT_TRIALS})"
+        "--trials", type=integer, metavar="N", help=f"for each curve ({DEFAULT_TRIALS})"
     )
-    parser.add_argument("--seed", type=int, metavar="N", help="default: 0")
+    parser.add_argument("--seed", type=integer, metavar="N", help="default: 0")
     add_threads(parser)
     add_overwrite(parser)
 

@@ -1,6 +1,6 @@
 """Run a study: a grid of simulations, described in a TOML file.
 
-Run it again to resume after an interruption, or with more trials to extend it.
+Run it again to resume after an interruption, or with more trials or an edited grid to extend it.
 """
 
 from __future__ import annotations
@@ -9,37 +9,40 @@ import argparse
 import sys
 from pathlib import Path
 
-from coopfeed.cli._long_run import add_interval_width, add_long_run, is_stream, long_run
+from coopfeed.cli._flags import add_outputs, add_setting, drawing_of
+from coopfeed.cli._long_run import add_long_run, long_run
 from coopfeed.cli._options import add_threads, given
-from coopfeed.experiments import read_study, run_study
+from coopfeed.experiments import SETTINGS, Runner, plan_study
+from coopfeed.io import is_stream
+from coopfeed.results import check_curve_count
+
+_BYTES_PER_ROW = 500
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "study", metavar="STUDY.toml", help="its keys are simulate's argument names"
+        "study", metavar="STUDY.toml", help="its keys are simulate's flags, with underscores"
     )
-    parser.add_argument(
-        "--out", metavar="FILE", help=".npz, .mat, .h5 or .csv (default: STUDY.npz, in this folder)"
-    )
-    parser.add_argument("--plot", metavar="FILE", help="draw it as .png, .pdf or .svg")
-    parser.add_argument("--trials", type=int, metavar="N", help="replace the study's")
-    add_interval_width(parser)
+    add_outputs(parser, " (default: STUDY.npz, in this folder)")
+    add_setting(parser, SETTINGS["trials"], "replace the study's")
+    add_setting(parser, SETTINGS["interval_width"])
     add_threads(parser)
     add_long_run(parser, "--out, ending in .checkpoint")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    read_study(arguments.study)  # a mistake in it should leave no lock file behind
+    drawing, threads = drawing_of(arguments), arguments.threads
+    study = plan_study(arguments.study, threads, **given(arguments, "trials", "interval_width"))
+    if arguments.plot is not None:
+        # Against a setting, the curves along that axis are one line.
+        joined = len(study.grid.get(drawing.get("against", ""), [None]))
+        check_curve_count(len(study.plans) // joined)
     default = f"{Path(arguments.study).stem}.npz"
     out = arguments.out or default
     beside = Path(default if is_stream(Path(out)) else out)
     checkpoint = arguments.checkpoint or beside.with_suffix(".checkpoint")
     with long_run(arguments, checkpoint, out, arguments.plot) as session:
-        result = run_study(
-            arguments.study,
-            checkpoint=session.checkpoint,
-            client=session.client,
-            **given(arguments, "trials", "interval_width", "threads"),
-        )
-        session.write(result, out, arguments.plot)
+        session.reserve(out, _BYTES_PER_ROW * sum(len(plan.snr_db) for plan in study.points))
+        result = study.run(Runner(threads, None, session.checkpoint, session.client))
+        session.write(result, out, arguments.plot, str(result), **drawing)
     print(f"Saved {out}. Keep {checkpoint} to extend the run later.", file=sys.stderr)

@@ -13,11 +13,12 @@ import numpy as np
 from coopfeed._core.checks import ComplexArray, check_int
 from coopfeed._core.limits import DEFAULT_MEMORY_BUDGET, MAX_SEARCH_BITS
 from coopfeed._core.random import derive_seed
-from coopfeed.cli._long_run import add_long_run, long_run
-from coopfeed.cli._options import add_threads, given
+from coopfeed.cli._flags import add_settings, codebook_file_of
+from coopfeed.cli._long_run import LongRun, add_long_run, long_run
+from coopfeed.cli._options import add_threads, given, integer
 from coopfeed.codebooks import Codebook, Match
-from coopfeed.experiments import PAPER_BITS
-from coopfeed.feedback import family_codebook, is_family
+from coopfeed.experiments import Group, names_in
+from coopfeed.feedback import PAPER_BITS, family_codebook, is_family
 from coopfeed.io import SeededRecord, read_codebook, write_arrays
 from coopfeed.results import format_table, is_container
 
@@ -25,6 +26,8 @@ _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _SHOWN_ROWS = 10
 _ROWS_AT_ONCE = 2**16
 _MATCHES_VERSION = 1
+_BYTES_A_ROW = 40
+_MAT_VARIABLE_BYTES = 2**31
 
 
 def _size(text: str) -> int:
@@ -36,19 +39,17 @@ def _size(text: str) -> int:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--k", type=int, help="find the k nearest")
+    parser.add_argument("--k", type=integer, help="find the k nearest")
     parser.add_argument("--out", metavar="FILE", help="write all matches: .csv, .npz, .mat or .h5")
     add_threads(parser)
     book = parser.add_argument_group("codebook (default: seeded and random)")
-    book.add_argument("--num-antennas", type=int, metavar="L", help="rows of a codeword (6)")
-    book.add_argument("--rank", type=int, metavar="P", help="its columns (3)")
-    book.add_argument("--bits", type=int, metavar="B", help="2^B codewords (8)")
-    book.add_argument("--seed", type=int, metavar="N", default=0, help="default: 0")
+    book.add_argument("--num-antennas", type=integer, metavar="L", help="rows of a codeword (6)")
+    book.add_argument("--rank", type=integer, metavar="P", help="its columns (3)")
+    book.add_argument("--bits", type=integer, metavar="B", help="2^B codewords (8)")
+    book.add_argument("--seed", type=integer, metavar="N", default=0, help="default: 0")
     book.add_argument(
         "--codebook", metavar="FILE", help="a file, or a family such as dft or nr:4x1"
     )
-    book.add_argument("--codebook-variable", metavar="NAME", help="the array in that file")
-    book.add_argument("--codebook-axes", metavar="AXES", help="its axes, such as LpN")
     book.add_argument(
         "--memory-budget",
         type=_size,
@@ -56,14 +57,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SIZE",
         help="above this the codebook is searched in tiles (1GiB)",
     )
+    add_settings(parser, Group.CODEBOOK_FILE)
     queries = parser.add_argument_group("queries")
     source = queries.add_mutually_exclusive_group(required=True)
     source.add_argument(
         "--queries", metavar="FILE", help="subspaces, stored as a codebook would be"
     )
-    source.add_argument("--num-queries", type=int, metavar="N", help="isotropic random ones")
+    source.add_argument("--num-queries", type=integer, metavar="N", help="isotropic random ones")
     queries.add_argument("--variable", metavar="NAME", help="the array in the file")
     queries.add_argument("--axes", metavar="AXES", help="its axes, such as LpN")
+    queries.add_argument("--reshape", metavar="AxB", help="sizes that unfold its flattened rows")
     add_long_run(parser)
 
 
@@ -73,6 +76,8 @@ def run(arguments: argparse.Namespace) -> None:
     with long_run(arguments, arguments.checkpoint, out, None) as session:
         book = _codebook(arguments)
         queries = _queries(arguments, book)
+        count = len(queries) * min(arguments.k or 1, len(book))
+        _check_room(out, count, session)
         started = time.perf_counter()
         match = book.search(
             queries,
@@ -94,11 +99,18 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"All {match.index.size:,} matches are in {out}.")
 
 
+def _check_room(out: str | None, matches: int, session: LongRun) -> None:
+    is_table = out is not None and not is_container(out)
+    session.reserve(out, matches * (_BYTES_A_ROW if is_table else 16))
+    if out is not None and out.lower().endswith(".mat") and 8 * matches >= _MAT_VARIABLE_BYTES:
+        raise ValueError(f"{out} cannot hold {matches:,} matches: write .h5 or .npz instead")
+
+
 def _refuse_idle_flags(arguments: argparse.Namespace) -> None:
     book = arguments.codebook
     for source, is_file, flags in (
-        ("queries", arguments.queries is not None, ("variable", "axes")),
-        ("codebook", book and not is_family(book), ("codebook_variable", "codebook_axes")),
+        ("queries", arguments.queries is not None, ("variable", "axes", "reshape")),
+        ("codebook", book and not is_family(book), names_in(Group.CODEBOOK_FILE)),
     ):
         if not is_file and (idle := given(arguments, *flags)):
             flag = next(iter(idle)).replace("_", "-")
@@ -111,15 +123,14 @@ def _codebook(arguments: argparse.Namespace) -> Codebook:
     if name is not None and not is_family(name):
         if arguments.bits is not None:
             raise ValueError("--bits sizes a generated codebook, but --codebook names a file")
-        variable, axes = arguments.codebook_variable, arguments.codebook_axes
-        return Codebook.load(name, variable=variable, axes=axes, memory_budget=budget, **shape)
+        return Codebook.load(name, memory_budget=budget, **shape, **codebook_file_of(arguments))
     antennas, rank = shape.get("num_antennas", 6), shape.get("rank", 3)
     bits = PAPER_BITS if arguments.bits is None else arguments.bits
-    if name in (None, "random"):
+    if name is None or name.lower() == "random":
         return Codebook.random(antennas, rank, bits, arguments.seed, memory_budget=budget)
     book = family_codebook(name, antennas, rank, bits, arguments.seed, arguments.threads)
     if not isinstance(book, Codebook):
-        raise ValueError(f"--codebook {name} rounds angles and has nothing to search")
+        raise ValueError(f"--codebook {name} is a codec, and has no codewords to search")
     return book
 
 
@@ -130,7 +141,7 @@ def _queries(arguments: argparse.Namespace, book: Codebook) -> ComplexArray:
         return supply[: check_int("--num-queries", arguments.num_queries, 1)]
     found = read_codebook(
         arguments.queries,
-        **given(arguments, "variable", "axes"),
+        **given(arguments, "variable", "axes", "reshape"),
         num_antennas=book.num_antennas,
         rank=book.rank,
     )

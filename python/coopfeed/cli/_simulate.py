@@ -4,32 +4,26 @@ from __future__ import annotations
 
 import argparse
 
-from coopfeed.cli._experiment import add_experiment, experiment_arguments
-from coopfeed.cli._long_run import add_interval_width, add_long_run, long_run
+from coopfeed.cli._flags import add_outputs, add_settings, drawing_of, settings_of
+from coopfeed.cli._long_run import add_long_run, long_run
+from coopfeed.cli._options import add_threads
 from coopfeed.experiments import simulate
-from coopfeed.schemes import SCHEMES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--scheme", choices=list(SCHEMES), default="cooperative", help="default: cooperative"
-    )
-    parser.add_argument(
-        "--out", metavar="FILE", help="the table as .csv, or everything as .npz, .mat or .h5"
-    )
-    parser.add_argument("--plot", metavar="FILE", help="draw it as .png, .pdf or .svg")
-    add_interval_width(parser)
-    add_experiment(parser)
+    add_outputs(parser)
+    add_threads(parser)
+    add_settings(parser)
     add_long_run(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    drawing = drawing_of(arguments)
     with long_run(arguments, arguments.checkpoint, arguments.out, arguments.plot) as session:
         result = simulate(
-            scheme=arguments.scheme,
-            interval_width=arguments.interval_width,
             checkpoint=session.checkpoint,
             client=session.client,
-            **experiment_arguments(arguments),
+            threads=arguments.threads,
+            **settings_of(arguments),
         )
-        session.write(result, arguments.out, arguments.plot)
+        session.write(result, arguments.out, arguments.plot, str(result), **drawing)

@@ -18,7 +18,7 @@ from coopfeed.codebooks.families._isotropic import generator, isotropic
 from coopfeed.codebooks.families._lloyd import lloyd_codebook
 from coopfeed.codebooks.families._nr import NRCodebook, nr_type1_codebook
 from coopfeed.codebooks.families._packing import packed_codebook
-from coopfeed.codebooks.families._shape import as_bases, check_dimensions
+from coopfeed.codebooks.families._shape import as_bases, check_dimensions, resolve_size
 
 __all__ = [
     "Codebook",
@@ -42,4 +42,5 @@ __all__ = [
     "orthonormalize",
     "packed_codebook",
     "quantization_error_bound",
+    "resolve_size",
 ]

@@ -1,38 +1,32 @@
 """Settings, the Monte Carlo engine, and the three ways to run it."""
 
 from coopfeed.experiments._compare import compare
-from coopfeed.experiments._plan import DEFAULT_SNR_DB, DEFAULT_TRIALS, Channels, make_plan
-from coopfeed.experiments._run import run_plan
+from coopfeed.experiments._plan import default_trials
+from coopfeed.experiments._run import Runner
 from coopfeed.experiments._settings import (
-    CODEBOOK_FILE_KEYS,
-    parse_sweep,
-    resolve_channels,
-    resolve_codebook,
-    resolve_system,
+    DEFAULT_SNR_DB,
+    SETTINGS,
+    Group,
+    Setting,
+    names_in,
+    read_settings,
 )
 from coopfeed.experiments._simulate import simulate
-from coopfeed.experiments._study import run_study
-from coopfeed.experiments._study_file import read_study
-from coopfeed.experiments._summary import summarize
-from coopfeed.experiments._variant import FEEDBACK_MODES, PAPER_BITS, make_variant
+from coopfeed.experiments._stage import Opener
+from coopfeed.experiments._study import plan_study, run_study
 
 __all__ = [
-    "CODEBOOK_FILE_KEYS",
     "DEFAULT_SNR_DB",
-    "DEFAULT_TRIALS",
-    "FEEDBACK_MODES",
-    "PAPER_BITS",
-    "Channels",
+    "SETTINGS",
+    "Group",
+    "Opener",
+    "Runner",
+    "Setting",
     "compare",
-    "make_plan",
-    "make_variant",
-    "parse_sweep",
-    "read_study",
-    "resolve_channels",
-    "resolve_codebook",
-    "resolve_system",
-    "run_plan",
+    "default_trials",
+    "names_in",
+    "plan_study",
+    "read_settings",
     "run_study",
     "simulate",
-    "summarize",
 ]

@@ -1,157 +1,152 @@
-"""Runs one block of trials: channels → feedback → transceivers → gains → powers → rates."""
+"""Runs one block of trials: channels → feedback → transceivers → gains → powers → metrics."""
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from coopfeed._core.checks import RealArray, as_real
-from coopfeed._core.native import kernels
-from coopfeed._core.pool import raise_if_cancelled
-from coopfeed._core.random import derive_seed
+from coopfeed._core.checks import ComplexArray, RealArray
+from coopfeed.experiments._curve import Curve
 from coopfeed.experiments._plan import Plan
-from coopfeed.experiments._variant import Variant, find_scheme
-from coopfeed.feedback import EmulatedCodebook, Ensemble, Quantizer
-from coopfeed.metrics import Sums, moments
-from coopfeed.power import POLICIES, Allocation, allocation
-from coopfeed.schemes import Link, Request
-from coopfeed.systems import OVERFLOW, Gains, flat_mmse, sum_rate
-
-
-@dataclass(frozen=True, eq=False)
-class _Outcome:
-    """Values ``(points, trials)``, and totals over the trials ``(points,)``."""
-
-    rate: RealArray
-    weakest_sinr: RealArray
-    rate_bound: RealArray | None
-    totals: dict[str, RealArray]
+from coopfeed.experiments._reception import Reception
+from coopfeed.metrics import Outcome, Sums, moments
+from coopfeed.schemes import Link, Request, map_arrays, with_costs, with_defaults
 
 
 def run_block(plan: Plan, block: int, count: int, threads: int = 1) -> Sums:
     """The sums over the first ``count`` trials of a block. They do not depend on ``threads``.
 
-    Curve ``i`` has the keys ``"i/..."``, and ``"i-j/difference"`` pairs it with a later one.
+    Curve ``i`` has the keys ``"i/..."``, and `pair_key` names its difference from a later one.
     """
-    channels = plan.read_channels(block, count, threads)
-    levels = 10 ** (plan.snr_db / 10)
+    _keep_heap_warm()
+    channels = plan.source.read(block * plan.block_size, count, threads)
     sums: Sums = {}
-    rates = []
-    for number, variant in enumerate(plan.variants):
-        codebook = _codebook(plan, variant, block)
-        request = Request(channels, variant.system, codebook, threads, variant.scheme_options)
-        outcome = _sweep(variant, request, levels)
-        rates.append(outcome.rate)
-        groups = plan.codebooks_per_block if variant.shares_codebooks else None
-        sums[f"{number}/sum_rate"] = moments(outcome.rate, groups)
-        if outcome.rate_bound is not None:
-            sums[f"{number}/rate_bound"] = moments(outcome.rate_bound, groups)
-        if plan.outage_sinr_db is not None:
-            failed = outcome.weakest_sinr < 10 ** (plan.outage_sinr_db / 10)
-            sums[f"{number}/outage"] = moments(failed.astype(np.float64), groups)
-        sums.update({f"{number}/{name}": total for name, total in outcome.totals.items()})
-    for (i, first), (j, second) in itertools.combinations(enumerate(plan.variants), 2):
-        shared = first.shares_codebooks or second.shares_codebooks
-        sums[f"{i}-{j}/difference"] = moments(
-            rates[i] - rates[j], plan.codebooks_per_block if shared else None
-        )
+    values = []
+    for number, curve in enumerate(plan.curves):
+        by_trial, totals = _run_curve(plan, curve, channels, block, threads)
+        totals |= {name: moments(rows, _groups(plan, curve)) for name, rows in by_trial.items()}
+        sums |= {f"{number}/{name}": total for name, total in totals.items()}
+        values.append(by_trial)
+    for (i, first), (j, second) in itertools.combinations(enumerate(plan.curves), 2):
+        groups = _groups(plan, first) or _groups(plan, second)
+        for name in paired_metrics(plan):
+            sums[pair_key(i, j, name)] = moments(values[i][name] - values[j][name], groups)
     return sums
 
 
-def _codebook(plan: Plan, variant: Variant, block: int) -> Quantizer | None:
-    if variant.codebook_shape is None or variant.bits is None or variant.codebook is not None:
-        return variant.codebook
-    shape, bits = variant.codebook_shape, int(variant.bits)
-    if variant.feedback == "emulated":
-        return EmulatedCodebook(*shape, bits, derive_seed(plan.seed, "emulation", block))
-    # Consecutive seeds key independent streams, and spare a hash for each codebook.
-    first = derive_seed(plan.seed, "codebooks", block) // 2
-    return Ensemble(*shape, bits, tuple(range(first, first + plan.codebooks_per_block)))
+def paired_metrics(plan: Plan) -> list[str]:
+    """Those that every curve has."""
+    return [metric.name for metric in plan.metrics if metric.name != "rate_bound"]
 
 
-def _sweep(variant: Variant, request: Request, levels: RealArray) -> _Outcome:
-    built = find_scheme(variant.scheme).build(request)
-    if isinstance(built, Link):
-        return _evaluate(variant, request, built, levels)
-    parts = [
-        _evaluate(variant, request, built(float(level[0])), level) for level in levels[:, None]
-    ]
-    bounds = [part.rate_bound for part in parts if part.rate_bound is not None]
-    return _Outcome(
-        np.concatenate([part.rate for part in parts]),
-        np.concatenate([part.weakest_sinr for part in parts]),
-        np.concatenate(bounds) if bounds else None,
-        {name: np.concatenate([part.totals[name] for part in parts]) for name in parts[0].totals},
+def pair_key(first: int, second: int, metric: str) -> str:
+    """Where the sums of a difference between two curves stand."""
+    return f"{first}-{second}/{metric}/difference"
+
+
+def _groups(plan: Plan, curve: Curve) -> int | None:
+    return plan.codebooks_per_block if curve.feedback.shares_codebooks else None
+
+
+def _run_curve(
+    plan: Plan, curve: Curve, channels: ComplexArray, block: int, threads: int
+) -> tuple[dict[str, RealArray], Sums]:
+    """Each metric as ``(points, trials)``, and totals over the trials of all else."""
+    knowledge, trials, points = curve.knowledge, len(channels), len(plan.snr_db)
+    values: dict[str, list[RealArray]] = {metric.name: [] for metric in plan.metrics}
+    totals: Sums = {}
+
+    def add(name: str, point: int, amount: Any, shape: tuple[int, ...] = ()) -> None:
+        if name not in totals:
+            totals[name] = np.zeros((*shape, points))
+        totals[name][..., point] = amount
+
+    outcomes = _outcomes(plan, curve, channels, block, threads)
+    for point, (design, outcome, warning) in enumerate(outcomes):
+        for metric in plan.metrics:
+            if (found := metric.measure(outcome)) is not None:
+                values[metric.name].append(knowledge.by_trial(np.asarray(found, np.float64)))
+        designs = trials * knowledge.subbands
+        add("feedback_bits", point, designs * design.feedback_bits)
+        add("feedback_scalars", point, designs * np.mean(outcome.feedback_scalars))
+        add("unconverged", point, 0 if design.converged is None else np.sum(~design.converged))
+        if (errors := design.quantization_error) is not None:
+            messages = (design.num_messages or errors[0].size) * len(errors) / trials
+            add("quantization_error", point, errors.sum() / messages)
+        # These carry their own count, since checkpoints of the first release lack them.
+        for name in ("pilot_symbols", "data_link_matrices"):
+            add(name, point, np.array([trials, designs * getattr(design, name)]), (2,))
+        if plan.source.num_slots is not None:
+            rates = knowledge.by_slot(outcome.sum_rate).sum(axis=0)
+            add("rate_by_slot", point, rates, rates.shape)
+        for name in (*(f"note/{n}" for n in design.notes), *[f"warning/{warning}"] * bool(warning)):
+            add(name, point, 1, (1,))
+    return {name: np.array(rows) for name, rows in values.items() if len(rows) == points}, totals
+
+
+def _outcomes(
+    plan: Plan, curve: Curve, channels: ComplexArray, block: int, threads: int
+) -> Iterator[tuple[Link, Outcome, str | None]]:
+    """At each SNR: the design, what it gives, and any warning."""
+    knowledge, system, seed = curve.knowledge, curve.system, plan.seed
+    estimates = knowledge.estimate(channels, system, seed, block * plan.block_size, threads)
+    known, band = knowledge.for_design(estimates, threads)
+    rows = knowledge.slots - knowledge.delay, knowledge.subbands
+    request = Request(
+        known,
+        system,
+        curve.feedback.for_block(seed, block, plan.codebooks_per_block, *rows),
+        threads,
+        with_defaults(curve.scheme, curve.scheme_options),
+        bits=int(curve.feedback.bits or 0),
+        seed=seed,
+        receiver=curve.receiver,
+        band=band,
     )
+    true = knowledge.in_use(channels)
+    heard = true if estimates is channels else knowledge.in_use(estimates)
+    now = replace(request, channels=heard, feedback=None, band=None)
+
+    built = curve.scheme.build(request)
+    for snr_db in [plan.snr_db] if isinstance(built, Link) else plan.snr_db[:, None]:
+        design = built if isinstance(built, Link) else built(float((10 ** (snr_db / 10))[0]))
+        design = with_costs(design, system)
+        for link, points in _as_used(curve, design, now, len(channels), snr_db):
+            reception = Reception(curve, link, true, heard, plan.metric_options, threads)
+            yield from ((design, *found) for found in reception.sweep(points))
 
 
-def _evaluate(variant: Variant, request: Request, link: Link, levels: RealArray) -> _Outcome:
-    channels, threads, matrix = request.channels, request.threads, request.system.gain_matrix
-    signal, interference, finite = kernels.measure(
-        channels, matrix, link.precoders, link.equalizers, None, threads
-    )
-    if not finite:
-        raise ValueError(OVERFLOW)
-    gains = Gains(signal, interference, link.interference_bound)
-    totals = {name: np.full(len(levels), x) for name, x in _link_totals(variant, link).items()}
-
-    bound = None
-    if variant.power_control == "full" and variant.receiver == "own":
-        rate, weakest = kernels.sweep_rates(signal, interference, levels, threads)
-        if gains.bound is not None:
-            bound = kernels.sweep_rates(signal, gains.bound, levels, threads)[0]
-    else:
-        rate, weakest = np.empty((2, len(levels), len(channels)))
-        bound = None if gains.bound is None else np.empty_like(rate)
-        for point, level in enumerate(levels.tolist()):
-            raise_if_cancelled()
-            powers, guaranteed, scalars = _allocate(variant, gains, level)
-            if variant.receiver == "own":
-                ratios = gains.sinr(powers)
-            else:
-                ratios = flat_mmse(channels, matrix, link.precoders, powers, False, threads)[0]
-            rate[point], weakest[point] = sum_rate(ratios), ratios.min(axis=(1, 2))
-            totals["feedback_scalars"][point] += np.broadcast_to(scalars, len(channels)).sum()
-            if bound is not None:
-                bound[point] = guaranteed
-    if not np.isfinite(rate).all():
-        raise ValueError(OVERFLOW)
-    return _Outcome(rate, weakest, bound, totals)
+def _as_used(
+    curve: Curve, design: Link, now: Request, trials: int, snr_db: RealArray
+) -> Iterator[tuple[Link, RealArray]]:
+    """The link on each realization. Precoders may be stale, but receivers adapt to what arrives."""
+    knowledge = curve.knowledge
+    if knowledge.pilot_snr_db is not None or not knowledge.is_current:
+        design = replace(design, interference_bound=None)  # it assumed the design's channels
+    if knowledge.is_current:
+        yield design, snr_db
+        return
+    rows = knowledge.design_of_each(trials)
+    link = map_arrays(design, lambda array: array[rows])
+    if curve.scheme.equalize is not None:
+        yield replace(link, equalizers=curve.scheme.equalize(now, link)), snr_db
+        return
+    for point in snr_db[:, None]:
+        powers = np.full(link.precoders.shape[:2], 10 ** (point[0] / 10))
+        best = curve.system.mmse(now.channels, link.precoders, powers, True, now.threads)[1]
+        yield replace(link, equalizers=best), point
 
 
-def _link_totals(variant: Variant, link: Link) -> dict[str, float]:
-    trials, users = link.precoders.shape[:2]
-    totals = {
-        "feedback_bits": float(trials * link.feedback_bits),
-        "feedback_scalars": float(trials * link.feedback_scalars),
-        "unconverged": 0.0 if link.converged is None else float(np.sum(~link.converged)),
-    }
-    if link.quantization_error is not None:
-        with_direct_links = variant.scheme_options.get("csi") == "quantized"
-        messages = users**2 if with_direct_links else users * (users - 1)
-        totals["quantization_error"] = link.quantization_error.sum() / messages
-    return totals
+@functools.cache
+def _keep_heap_warm() -> None:
+    """Stop glibc from returning a block's arrays to the system, only to fault them in again.
 
-
-def _allocate(variant: Variant, gains: Gains, max_power: float) -> Allocation:
-    if isinstance(variant.power_control, str):
-        return POLICIES[variant.power_control].evaluate(gains, max_power, **variant.power_options)
-    return allocation(gains, _user_powers(variant.power_control, gains, max_power), 0)
-
-
-def _user_powers(policy: Callable[..., RealArray], gains: Gains, max_power: float) -> RealArray:
-    for array in (gains.signal, gains.interference, gains.bound):
-        if array is not None:
-            array.flags.writeable = False  # every SNR point uses them
-    powers = as_real("the policy's powers", policy(gains, max_power), minimum=0)
-    shape = gains.signal.shape[:-1]
-    if powers.shape not in ((), shape[1:], shape):
-        raise ValueError(f"the policy's powers must have shape {shape}, got {powers.shape}")
-    if powers.max() > max_power * (1 + 1e-12):
-        raise ValueError(
-            f"the policy's powers reach {powers.max():g}, over max_power={max_power:g}"
-        )
-    return np.broadcast_to(powers, shape)
+    That halves the speed. It keeps twice the largest allocation (under 32 MiB) that it has seen
+    freed, so one such allocation, never touched, is enough.
+    """
+    np.empty(2**24, np.uint8)

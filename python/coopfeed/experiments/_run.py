@@ -1,110 +1,119 @@
-"""Runs a plan's blocks, on this machine or a cluster, and adds them up in order."""
+"""Runs plans' blocks, on this machine or a cluster, with one progress bar and one checkpoint."""
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from coopfeed._core.checks import resolve_threads
 from coopfeed._core.pool import ordered_map
 from coopfeed._core.progress import progress_bar
+from coopfeed._runtime.checkpoint import Checkpoint, open_checkpoint, saving
 from coopfeed._runtime.cluster import cluster_map
 from coopfeed.experiments._block import run_block
+from coopfeed.experiments._forecast import search_seconds
 from coopfeed.experiments._plan import Plan
-from coopfeed.metrics import Sums, add, count_groups, interval
+from coopfeed.experiments._report import raise_warnings
+from coopfeed.experiments._resume import resume
+from coopfeed.experiments._tally import Tally, pack_tallies
+from coopfeed.io import PathLike
+from coopfeed.metrics import Sums
+from coopfeed.results import AnyResult, stored_form
 
-# Fewer independent groups than this can look precise by chance.
-_GROUPS_BEFORE_STOPPING = 40
+_Result = TypeVar("_Result", bound=AnyResult)
 
 
 @dataclass(frozen=True)
-class Tally:
-    """The sums so far. A last, short block is kept apart: a longer run redoes it whole."""
+class Runner:
+    """The arguments that decide how an experiment runs, but none of its numbers."""
 
-    whole_trials: int = 0
-    whole: Sums = field(default_factory=dict)
-    tail_trials: int = 0
-    tail: Sums = field(default_factory=dict)
+    threads: int | None
+    progress: bool | None
+    checkpoint: PathLike | Checkpoint | None
+    client: Any
 
-    @property
-    def trials(self) -> int:
-        return self.whole_trials + self.tail_trials
+    def run(
+        self,
+        plans: Sequence[Plan],
+        assemble: Callable[[Mapping[Plan, Tally], bool], _Result],
+        axes: Iterable[str] | None = None,
+    ) -> _Result:
+        """``assemble`` makes the result from the tallies, and is told whether they are partial."""
+        threads = resolve_threads(self.threads)
+        with open_checkpoint(self.checkpoint) as opened:
+            found, kept = resume(opened, plans, axes) if opened else ([Tally()] * len(plans), [])
+            tallies, is_partial = dict(zip(plans, found, strict=True)), True
 
-    @property
-    def sums(self) -> Sums:
-        return add(self.whole, self.tail) if self.tail else self.whole
+            def state() -> dict[str, Any]:
+                # The results so far ride along, so that a killed run can be inspected.
+                has_begun = any(tally.trials for tally in tallies.values())
+                so_far = stored_form(assemble(tallies, is_partial)) if has_begun else {}
+                return so_far | pack_tallies([*tallies.values(), *kept])
 
-    def is_narrow(self, interval_width: float | None) -> bool:
-        """Whether the whole blocks give every sum rate an interval no wider than this."""
-        if interval_width is None or not self.whole:
-            return False
-        for name, rows in self.whole.items():
-            if name.endswith("/sum_rate"):
-                _, low, high = interval(rows)
-                if count_groups(rows) < _GROUPS_BEFORE_STOPPING or max(high - low) > interval_width:
-                    return False
-        return True
+            with (
+                saving(opened, state) as after_step,
+                self._progress_bar(tallies, threads) as advance,
+                closing(_extend(tallies, threads, self.client)) as gains,
+            ):
+                for gained in gains:
+                    advance(gained)
+                    after_step()
+                is_partial = False
+        for plan, tally in tallies.items():
+            raise_warnings(plan, tally)
+        return assemble(tallies, False)
+
+    def _progress_bar(self, tallies: Mapping[Plan, Tally], threads: int) -> Any:
+        done = sum(tally.trials for tally in tallies.values())
+        if any(plan.interval_width for plan in tallies):
+            return progress_bar(None, "trials", self.progress, done=done)
+        left = {plan: plan.trials - tally.trials for plan, tally in tallies.items()}
+        seconds = 0.0
+        if self.client is None and self.progress is not False:
+            seconds = sum(search_seconds(plan, count) for plan, count in left.items() if count)
+        total = done + sum(left.values())
+        return progress_bar(total, "trials", self.progress, done=done, seconds=seconds / threads)
 
 
-@dataclass(frozen=True, eq=False)
-class Goal:
-    """A plan, and when it stops."""
-
-    plan: Plan
-    trials: int
-    interval_width: float | None = None
-
-    def is_met(self, tally: Tally) -> bool:
-        return tally.trials == self.trials or tally.is_narrow(self.interval_width)
-
-
-def extend(
-    tallies: dict[Goal, Tally], threads: int | None, client: Any = None
-) -> Generator[int, None, None]:
-    """Add blocks to ``tallies`` until every goal is met. After each, yield the trials gained."""
-    threads = resolve_threads(threads)
-    unmet = [goal for goal, tally in tallies.items() if not goal.is_met(tally)]
-    # One goal may have fewer blocks than a cluster has cores, so there the goals overlap.
-    for goals in [unmet] if client is not None and unmet else ([goal] for goal in unmet):
-        yield from _extend_together(goals, tallies, threads, client)
+def _extend(tallies: dict[Plan, Tally], threads: int, client: Any) -> Generator[int, None, None]:
+    """Add blocks to ``tallies`` until all are complete. After each, yield the trials gained."""
+    unmet = [plan for plan, tally in tallies.items() if not tally.completes(plan)]
+    # One plan may have fewer blocks than a cluster has cores, so there the plans overlap.
+    for plans in [unmet] if client is not None and unmet else ([plan] for plan in unmet):
+        yield from _extend_together(plans, tallies, threads, client)
 
 
 def _extend_together(
-    goals: Sequence[Goal], tallies: dict[Goal, Tally], threads: int, client: Any
+    plans: Sequence[Plan], tallies: dict[Plan, Tally], threads: int, client: Any
 ) -> Generator[int, None, None]:
-    plans, unmet = [goal.plan for goal in goals], set(goals)
+    unmet = set(plans)
 
     def tasks() -> Iterator[tuple[int, int, int]]:
-        for number, goal in enumerate(goals):
-            first = tallies[goal].whole_trials // goal.plan.block_size
-            for block, count in goal.plan.blocks(goal.trials, first):
-                if goal not in unmet:
+        for number, plan in enumerate(plans):
+            for block, count in plan.blocks(tallies[plan].whole_trials // plan.block_size):
+                if plan not in unmet:
                     break
                 yield number, block, count
 
     if client is None:
         # Whole blocks parallelise best. With too few of them, the kernels take the spare threads.
-        blocks = sum(-((tallies[g].whole_trials - g.trials) // g.plan.block_size) for g in goals)
+        blocks = sum(-((tallies[p].whole_trials - p.trials) // p.block_size) for p in plans)
         workers = min(threads, blocks)
         parts = ordered_map(lambda t: _run_task(plans, *t, threads // workers), tasks(), workers)
     else:
         parts = cluster_map(client, _run_task, plans, tasks())
     with closing(parts):
         for number, count, sums in parts:
-            goal = goals[number]
-            if goal not in unmet:
-                continue  # it was under way when its goal was met
-            before = tallies[goal]
-            if count < goal.plan.block_size:
-                after = Tally(before.whole_trials, before.whole, count, sums)
-            else:
-                after = Tally(before.whole_trials + count, add(before.whole, sums))
-            tallies[goal] = after
+            plan = plans[number]
+            if plan not in unmet:
+                continue  # it was under way when its plan was completed
+            before = tallies[plan]
+            tallies[plan] = after = before.with_block(plan, count, sums)
             yield after.trials - before.trials
-            if goal.is_met(after):
-                unmet.remove(goal)
+            if after.completes(plan):
+                unmet.remove(plan)
                 if not unmet:
                     return
 
@@ -113,16 +122,3 @@ def _run_task(
     plans: Sequence[Plan], number: int, block: int, count: int, threads: int = 1
 ) -> tuple[int, int, Sums]:
     return number, count, run_block(plans[number], block, count, threads)
-
-
-def run_plan(plan: Plan, trials: int, threads: int | None, progress: bool | None) -> Sums:
-    """The sums over ``trials`` trials. They do not depend on ``threads``."""
-    goal = Goal(plan, trials)
-    tallies = {goal: Tally()}
-    with (
-        progress_bar(trials, "trials", progress) as advance,
-        closing(extend(tallies, threads)) as gains,
-    ):
-        for gained in gains:
-            advance(gained)
-    return tallies[goal].sums

@@ -7,27 +7,29 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from coopfeed._runtime.checkpoint import Checkpoint
-from coopfeed.experiments._plan import DEFAULT_SNR_DB, Channels, make_plan
-from coopfeed.experiments._session import make_curve, run_curves
-from coopfeed.experiments._variant import NameOrFunction, make_variant
-from coopfeed.feedback import Quantizer
+from coopfeed.experiments._curve import make_curve
+from coopfeed.experiments._plan import make_plan
+from coopfeed.experiments._report import report
+from coopfeed.experiments._run import Runner
+from coopfeed.experiments._settings import DEFAULT_SNR_DB, read_settings
+from coopfeed.experiments._stage import Opener
 from coopfeed.io import PathLike
 from coopfeed.results import Result
-from coopfeed.systems import System
+from coopfeed.systems import BaseSystem
 
 
 def simulate(
-    system: System,
+    system: BaseSystem | str = "interference",
     bits: int | None = None,
     snr_db: ArrayLike = DEFAULT_SNR_DB,
     trials: int | None = None,
     seed: int = 0,
     *,
-    scheme: NameOrFunction = "cooperative",
-    power_control: NameOrFunction = "full",
+    scheme: Any = None,
+    power_control: Any = "full",
     receiver: str | None = None,
-    channels: Channels = None,
-    codebook: Quantizer | None = None,
+    channels: Any = None,
+    codebook: Any = None,
     feedback: str = "auto",
     outage_sinr_db: float | None = None,
     trials_per_codebook: int | None = None,
@@ -42,26 +44,28 @@ def simulate(
     """Estimate the mean sum throughput at each SNR, with 95% intervals.
 
     One seed gives the same channels to every scheme, and the same numbers at any thread count.
-    Memory does not grow with ``trials``.
+    Memory does not grow with ``trials``. `compare` and `run_study` take the same settings.
 
     Args:
-        system: The dimensions and cross gains.
-        bits: B, for random codebooks of 2^B entries. Default: 8.
-        snr_db: The per-stream power limit over the noise power.
-        trials: Default: 100,000, or all of ``channels``.
+        system: A `System`, `SingleLink` or `Downlink`, or the name of its kind.
+        bits: B, of each message. Default: 8.
+        snr_db: The power over the noise power: per stream for `System`, otherwise in total.
+        trials: Default: all of ``channels``, or about 100,000 realizations of a model.
         seed: Of the channels and the random codebooks.
-        scheme: One of ``coopfeed.SCHEME_NAMES``, or a function ``f(channels, system)`` that
-            returns ``(precoders, equalizers)`` or a `Link`. A third parameter receives an L×Np
-            `Codebook`. With a parameter named ``power``, it is called once for each SNR.
+        scheme: A name, a `Scheme`, or a function ``f(channels, system)`` that returns
+            ``(precoders, equalizers)`` or a `Link`. A third parameter receives a codebook. With a
+            parameter named ``power``, it is called once for each SNR. Default: the system's, which
+            for `System` is the paper's, ``"cooperative"``.
         power_control: ``"full"``, ``"margin"``, ``"gradient"``, ``"optimal"``, or a function
             ``f(gains, max_power)`` that returns powers ``(trials, U)``.
-        receiver: The scheme's ``"own"`` (the default), or ``"mmse"``. Power control always works
-            on the gains of the scheme's own.
-        channels: A model such as `Rician`, an array ``(..., U, U, K, L)``, a file, or a set from
-            `open_channels`. Default: i.i.d. Rayleigh. Intervals treat trials as independent.
-        codebook: One fixed codebook, instead of the average over random ones.
+        receiver: The scheme's ``"own"``, linear ``"mmse"``, or ``"sic"`` for the log-det rate.
+            Power control always works on the gains of the scheme's own.
+        channels: A model or its name, a `ChannelSource`, an array ``(..., *system.channel_shape)``,
+            a file, or a set from `open_channels`. Default: i.i.d. Rayleigh.
+        codebook: One fixed `Codebook` or `Codec`, a family's name or a file, instead of the
+            average over random codebooks.
         feedback: ``"search"`` random codebooks, ``"emulate"`` them, or ``"auto"``: emulate above
-            16 bits wherever that is exact.
+            16 bits wherever that is exact. ``"staged"`` and ``"differential"`` are real codecs.
         outage_sinr_db: Also estimate how often any stream's SINR falls below this.
         trials_per_codebook: Trials that share a random codebook. Default: 100.
         interval_width: Stop once ``ci_high − ci_low`` is at most this at every SNR. ``trials`` is
@@ -72,28 +76,22 @@ def simulate(
         client: A ``dask.distributed.Client``, to share out blocks of trials.
         threads: Default: the cores this process may use.
         progress: Show a progress bar. Default: on a terminal.
-        **options: Of the power policy (such as ``tau`` or ``iterations``) or of the scheme.
+        **options: Any other flag of ``coopfeed simulate --help``, with underscores: such as
+            ``delay``, ``coherence``, ``metrics``, or an option of the scheme or the power policy.
+
+    Returns:
+        A `Result`, whose rates are in bit/s/Hz.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> print(cf.simulate(cf.System(), bits=8, snr_db="0:10:20", trials=4000).sum_rate.round())
+        [ 7. 12. 13.]
     """
-    variant = make_variant(
-        system,
-        scheme=scheme,
-        bits=bits,
-        codebook=codebook,
-        feedback=feedback,
-        receiver=receiver,
-        power_control=power_control,
-        label=label,
-        **options,
-    )
-    plan = make_plan(
-        [variant],
-        snr_db=snr_db,
-        seed=seed,
-        channels=channels,
-        outage_sinr_db=outage_sinr_db,
-        trials_per_codebook=trials_per_codebook,
-    )
-    curves = [make_curve(plan, trials, interval_width)]
-    return run_curves(
-        curves, threads=threads, progress=progress, checkpoint=checkpoint, client=client
-    )[0]
+    given = dict(locals())
+    runner = Runner(*map(given.pop, ("threads", "progress", "checkpoint", "client")))
+    settings = read_settings({**given.pop("options"), **given})
+    opener = Opener(threads)
+    source = opener.trials(settings)
+    curve = make_curve(source, settings, settings.get("scheme"), opener, is_alone=True)
+    plan = make_plan([curve], source, settings, opener)
+    return runner.run([plan], lambda tallies, partial: report(plan, tallies[plan], partial)[0])

@@ -4,36 +4,48 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from coopfeed._core.checks import check_choice
 from coopfeed._core.limits import require_memory
 from coopfeed._runtime.checkpoint import Checkpoint
-from coopfeed.experiments._plan import DEFAULT_SNR_DB, make_plan
-from coopfeed.experiments._session import Curve, make_curve, run_curves
-from coopfeed.experiments._settings import (
-    CODEBOOK_FILE_KEYS,
-    resolve_channels,
-    resolve_codebook,
-    resolve_system,
-)
-from coopfeed.experiments._study_file import (
-    OPTION_KEYS,
-    PLAN_KEYS,
-    SOURCE_KEYS,
-    VARIANT_KEYS,
-    locate_files,
-    read_study,
-)
-from coopfeed.experiments._variant import make_variant
+from coopfeed.experiments._curve import Curve, check_options_used, make_curve
+from coopfeed.experiments._plan import Plan, make_plan
+from coopfeed.experiments._report import report
+from coopfeed.experiments._run import Runner
+from coopfeed.experiments._settings import DEFAULT_SNR_DB, declared_by, read_settings
+from coopfeed.experiments._stage import Opener
+from coopfeed.experiments._study_file import name_values, read_study
+from coopfeed.experiments._tally import Tally
 from coopfeed.io import PathLike
-from coopfeed.power import POLICIES
-from coopfeed.results import Grid, StudyResult
-from coopfeed.schemes import SCHEMES
+from coopfeed.results import StudyResult
 
 _BYTES_PER_POINT_AND_SNR = 1000
-_FEEDBACK_KEYS = ("bits", "feedback", "codebook", *CODEBOOK_FILE_KEYS)
-_SELF_EXPLANATORY = ("scheme", "power_control", "channel_model", "channels", "codebook")
+_SELF_EXPLANATORY = ("scheme", "power_control", "channel_model", "channels", "codebook", "label")
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked study. Points that differ only in settings that they do not use share a plan."""
+
+    title: str | None
+    grid: dict[str, list[Any]]
+    points: list[Plan]
+
+    @property
+    def plans(self) -> list[Plan]:
+        return list(dict.fromkeys(self.points))
+
+    def run(self, runner: Runner) -> StudyResult:
+        def assemble(tallies: Mapping[Plan, Tally], partial: bool) -> StudyResult:
+            begun = {
+                p: report(p, tally, partial)[0] for p, tally in tallies.items() if tally.trials
+            }
+            results = tuple(map(begun.get, self.points))
+            return StudyResult(title=self.title, grid=self.grid, results=results)
+
+        return runner.run(self.plans, assemble, self.grid)
 
 
 def run_study(
@@ -49,89 +61,61 @@ def run_study(
     """Simulate every point of a grid. All points are checked before any runs.
 
     Args:
-        study: A TOML file, or a dict of the same settings: `System`'s and `simulate`'s arguments.
-            A list makes a setting an axis of the grid.
+        study: A TOML file, or a dict, of `simulate`'s settings and the system's. A list makes a
+            setting an axis of the grid.
         trials, interval_width: Replace the study's.
-        checkpoint, client, threads, progress: As for `simulate`.
+        checkpoint: As for `simulate`. After the grid is edited, its finished curves still count.
+        client, threads, progress: As for `simulate`.
+
+    Returns:
+        A `StudyResult`.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> study = cf.run_study({"bits": [4, 12], "snr_db": 20, "trials": 2000})
+        >>> [round(float(result.sum_rate[0])) for result in study.results]
+        [12, 15]
     """
+    checked = plan_study(study, threads, trials=trials, interval_width=interval_width)
+    return checked.run(Runner(threads, progress, checkpoint, client))
+
+
+def plan_study(study: PathLike | Mapping[str, Any], threads: int | None, **replaced: Any) -> Study:
+    """Read a study and check all its points."""
     fixed, axes = read_study(study)
-    stopping = {"trials": trials, "interval_width": interval_width}
-    fixed |= {key: value for key, value in stopping.items() if value is not None}
-    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    snr_db = fixed.get("snr_db", DEFAULT_SNR_DB)
-    size = len(points) * (len(snr_db) if hasattr(snr_db, "__len__") else 1)
+    title, extra = fixed.pop("title", None), declared_by(fixed, axes)
+    fixed = read_settings(fixed | {k: v for k, v in replaced.items() if v is not None}, extra)
+    grid = {name: name_values(name, values) for name, values in axes.items()}
+    positions = list(itertools.product(*(range(len(values)) for values in axes.values())))
+    size = len(positions) * len(fixed.get("snr_db", DEFAULT_SNR_DB))
     require_memory("the study's results", _BYTES_PER_POINT_AND_SNR * size)
 
-    maker = _CurveMaker(threads)
-    curves = []
-    for point in points:
+    opener = Opener(threads, Path() if isinstance(study, Mapping) else Path(study).parent)
+    plans: dict[str, Plan] = {}
+    points = []
+    for position in positions:
+        point = {name: axes[name][at] for name, at in zip(axes, position, strict=True)}
+        named = {name: grid[name][at] for name, at in zip(axes, position, strict=True)}
         try:
-            curves.append(maker.make(locate_files(fixed | point, study), point))
+            settings = fixed | read_settings(point, extra)
+            source = opener.trials(settings)
+            curve = make_curve(source, settings, settings.get("scheme"), opener)
+            used = {name: value for name, value in named.items() if name in curve.settings}
+            if (key := repr(used)) not in plans:
+                curve = _labelled(curve, fixed.get("label"), used)
+                plans[key] = make_plan([curve], source, settings, opener)
         except (ValueError, TypeError) as error:
             if not point:
                 raise
             kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"at {_label(point)}: {error}") from None
-    if unused := sorted(OPTION_KEYS & {*fixed, *axes} - maker.used_options):
-        raise ValueError(
-            f"{unused[0]} is not an option of any scheme or power_control of the study"
-        )
-    grid = Grid(fixed.get("title"), axes)
-    results = run_curves(
-        curves, threads=threads, progress=progress, checkpoint=checkpoint, client=client, grid=grid
-    )
-    return StudyResult(title=grid.title, grid=axes, results=tuple(results))
+            raise kind(f"at {_label(named)}: {error}") from None
+        points.append(plans[key])
+    check_options_used([*fixed, *axes], [plan.curves[0] for plan in plans.values()])
+    return Study(title, grid, points)
 
 
-class _CurveMaker:
-    """Opens each file, builds each codebook and makes each distinct curve only once."""
-
-    def __init__(self, threads: int | None) -> None:
-        self.used_options: set[str] = set()
-        self._threads = threads
-        self._channels: dict[str, Any] = {}
-        self._codebooks: dict[str, Any] = {}
-        self._curves: dict[str, Curve] = {}
-
-    def make(self, settings: dict[str, Any], point: dict[str, Any]) -> Curve:
-        source = _pick(settings, *SOURCE_KEYS, "num_users")
-        if repr(source) not in self._channels:
-            self._channels[repr(source)] = resolve_channels(source)
-        channels = self._channels[repr(source)]
-        system = resolve_system(settings, channels)
-
-        # A point drops the settings that only other points' schemes and policies use.
-        scheme = SCHEMES[check_choice("scheme", settings.get("scheme", "cooperative"), SCHEMES)]
-        policy = POLICIES[
-            check_choice("power_control", settings.get("power_control", "full"), POLICIES)
-        ]
-        options = _pick(settings, *scheme.options, *policy.options)
-        self.used_options |= options.keys()
-        shape = scheme.codebook_shape(system, _pick(settings, *scheme.options))
-        idle = (OPTION_KEYS - options.keys()) | set(() if shape else _FEEDBACK_KEYS)
-        settings = {key: value for key, value in settings.items() if key not in idle}
-        if (key := repr(settings)) in self._curves:
-            return self._curves[key]
-
-        recipe = repr((shape, _pick(settings, *_FEEDBACK_KEYS, "seed")))
-        if recipe not in self._codebooks:
-            self._codebooks[recipe] = resolve_codebook(
-                {**settings, "threads": self._threads}, system
-            )
-        variant = make_variant(
-            system,
-            codebook=self._codebooks[recipe],
-            label=_label({k: v for k, v in point.items() if k not in idle}) or None,
-            **_pick(settings, *VARIANT_KEYS),
-            **options,
-        )
-        plan = make_plan([variant], channels=channels, **_pick(settings, *PLAN_KEYS))
-        self._curves[key] = make_curve(plan, settings.get("trials"), settings.get("interval_width"))
-        return self._curves[key]
-
-
-def _pick(settings: Mapping[str, Any], *keys: str) -> dict[str, Any]:
-    return {key: settings[key] for key in keys if key in settings}
+def _labelled(curve: Curve, label: str | None, point: Mapping[str, Any]) -> Curve:
+    return replace(curve, label=", ".join(filter(None, [label, _label(point)])) or curve.label)
 
 
 def _label(point: Mapping[str, Any]) -> str:

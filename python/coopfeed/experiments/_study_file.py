@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,34 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from coopfeed._core.checks import check_choice
 from coopfeed._core.limits import MAX_GRID_POINTS, MAX_STUDY_BYTES
-from coopfeed.experiments._settings import (
-    CHANNEL_FILE_KEYS,
-    CODEBOOK_FILE_KEYS,
-    SYSTEM_KEYS,
-    parse_sweep,
-)
-from coopfeed.feedback import is_family
+from coopfeed._core.typed import number, sweep
+from coopfeed.experiments._settings import SETTINGS, declared_by, spell
 from coopfeed.io import PathLike, as_path, text_encoding
-from coopfeed.power import POLICIES
-from coopfeed.schemes import SCHEMES
+from coopfeed.results import grid_value
 
 VERSION = 1
-OPTION_KEYS = frozenset().union(
-    *(policy.options for policy in POLICIES.values()),
-    *(scheme.options for scheme in SCHEMES.values()),
-)
-VARIANT_KEYS = ("scheme", "bits", "feedback", "receiver", "power_control")
-PLAN_KEYS = ("snr_db", "seed", "outage_sinr_db", "trials_per_codebook")
-SOURCE_KEYS = ("channels", "channel_model", *CHANNEL_FILE_KEYS)
-_TEXT_KEYS = ("title", "channels", "channel_model", "codebook", *CODEBOOK_FILE_KEYS)
-_NEVER_GRID = ("version", "title", "trials", "interval_width", "snr_db")
-# A list is an ordinary value of these, so they vary only inside [grid].
-_LIST_VALUED = ("cross_gain", "shape")
-_KEYS = sorted(
-    {*SYSTEM_KEYS, *VARIANT_KEYS, *PLAN_KEYS, *SOURCE_KEYS, *OPTION_KEYS, *_TEXT_KEYS, *_NEVER_GRID}
-)
+_NEVER_GRID = ("title", "trials", "interval_width", "snr_db", "metrics")
 
 
 def read_study(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, list[Any]]]:
@@ -49,57 +28,54 @@ def read_study(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], di
     table = settings.pop("grid", {})
     if not isinstance(table, Mapping):
         raise TypeError(f"grid must be a table of lists, got {table!r}")
+    extra = ["title", "grid", *declared_by(settings, table)]
     fixed: dict[str, Any] = {}
     axes: dict[str, list[Any]] = {}
     for in_grid, entries in ((False, settings), (True, table)):
-        for key, value in entries.items():
-            check_choice("key", key, [*_KEYS, "grid"])
+        for written, value in entries.items():
+            key = spell(written, extra, "key")
             if key in fixed or key in axes or key == "grid":
                 raise ValueError(f"{key} is set twice: at the top and in [grid]")
-            is_list = isinstance(value, (list, tuple, range)) or bool(getattr(value, "ndim", 0))
-            if key not in _NEVER_GRID and is_list and (in_grid or key not in _LIST_VALUED):
-                axes[key] = _check_axis(key, value)
+            if (values := _axis(key, value, in_grid)) is not None:
+                axes[key] = values
             else:
-                fixed[key] = os.fspath(value) if isinstance(value, os.PathLike) else value
-            for item in axes.get(key) or [fixed[key]]:
-                if key in _TEXT_KEYS and not isinstance(item, str):
-                    raise TypeError(f"{key} must be text, got {item!r}")
+                fixed[key] = value
+    if not isinstance(fixed.get("title", ""), str):
+        raise TypeError(f"title must be text, got {fixed['title']!r}")
     if (size := math.prod(map(len, axes.values()))) > MAX_GRID_POINTS:
         raise ValueError(f"the grid must have at most {MAX_GRID_POINTS:,} points, got {size:,}")
-    if isinstance(fixed.get("snr_db"), str):
-        fixed["snr_db"] = parse_sweep("snr_db", fixed["snr_db"])
     return fixed, axes
 
 
-def locate_files(settings: dict[str, Any], study: PathLike | Mapping[str, Any]) -> dict[str, Any]:
-    """Take file names relative to the study's file."""
-    folder = Path() if isinstance(study, Mapping) else Path(study).parent
-    files = [key for key in ("channels", "codebook") if key in settings]
-    return settings | {
-        key: os.fspath(folder / settings[key])
-        for key in files
-        if key == "channels" or not is_family(settings[key])
-    }
+def name_values(key: str, values: list[Any]) -> list[Any]:
+    """An axis as plain data. Objects that go by one name are numbered."""
+    names = [grid_value(value) for value in values]
+    seen: dict[str, int] = {}
+    for position, (value, name) in enumerate(zip(values, names, strict=True)):
+        count = seen[repr(name)] = seen.get(repr(name), 0) + 1
+        if count > 1 and (isinstance(value, str) or not isinstance(name, str)):
+            raise ValueError(f"{key} lists a value twice: {names}")
+        names[position] = f"{name} ({count})" if count > 1 else name
+    return names
 
 
-def _check_axis(key: str, values: Any) -> list[Any]:
-    if not 1 <= len(values) <= MAX_GRID_POINTS:
-        raise ValueError(f"{key} must list 1 to {MAX_GRID_POINTS:,} values, got {len(values):,}")
-    plain = [_plain(value) for value in values]
-    if not all(isinstance(value, (str, int, float, list)) for value in plain):
-        raise TypeError(f"{key} must list numbers or text, got {values!r}")
-    if len(set(map(repr, plain))) < len(plain):
-        raise ValueError(f"{key} lists a value twice: {plain}")
-    return plain
-
-
-def _plain(value: Any) -> Any:
-    """What a TOML file would hold in place of a path, a tuple or NumPy's types."""
-    if isinstance(value, (np.ndarray, np.generic)):
-        return value.tolist()
-    if isinstance(value, (list, tuple)):
-        return [_plain(item) for item in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+def _axis(key: str, value: Any, in_grid: bool) -> list[Any] | None:
+    """The values of an axis, or None if ``value`` is a single one."""
+    setting = SETTINGS.get(key)
+    if key in _NEVER_GRID or (setting and setting.is_list and not in_grid):
+        return None
+    if isinstance(value, str) and setting and setting.kind in (int, float):
+        is_range = isinstance(number(value), str) and any(map(str.isdigit, value))
+        value = [int(x) if x.is_integer() else x for x in sweep(key, value)] if is_range else value
+    depth: int = getattr(value, "ndim", 0)
+    is_data = key in ("channels", "codebook") and depth > 1
+    if is_data or not (isinstance(value, (list, tuple, range)) or depth):
+        return None
+    if not 1 <= len(value) <= MAX_GRID_POINTS:
+        raise ValueError(f"{key} must list 1 to {MAX_GRID_POINTS:,} values, got {len(value):,}")
+    if any(item is None for item in value):
+        raise TypeError(f"{key} must list values, not None")
+    return list(value.tolist() if isinstance(value, np.ndarray) else value)
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """What turns a subspace into bits and back."""
 
+from coopfeed.feedback._checked import check_quantizer, is_wideband
+from coopfeed.feedback._choice import FEEDBACK_MODES, PAPER_BITS, Choice, Need, choose_feedback
 from coopfeed.feedback._describe import (
     CodebookDescription,
     describe_codebook,
@@ -7,24 +9,41 @@ from coopfeed.feedback._describe import (
     welch_bound,
 )
 from coopfeed.feedback._emulated import EmulatedCodebook, bits_for_formula
-from coopfeed.feedback._ensemble import Ensemble
-from coopfeed.feedback._families import FAMILIES, family_codebook, is_family
+from coopfeed.feedback._families import FAMILIES, family_codebook, family_usage, is_family
+from coopfeed.feedback._feedback import Feedback, Rows, has_codewords, has_memory
 from coopfeed.feedback._givens import GivensQuantizer, givens_decode, givens_encode
-from coopfeed.feedback._protocols import Quantizer
+from coopfeed.feedback._protocols import Codec, Quantized, Quantizer
+from coopfeed.feedback.nr import NREnhancedType2, NRType1, NRType2
 
 __all__ = [
     "FAMILIES",
+    "FEEDBACK_MODES",
+    "PAPER_BITS",
+    "Choice",
     "CodebookDescription",
+    "Codec",
     "EmulatedCodebook",
-    "Ensemble",
+    "Feedback",
     "GivensQuantizer",
+    "NREnhancedType2",
+    "NRType1",
+    "NRType2",
+    "Need",
+    "Quantized",
     "Quantizer",
+    "Rows",
     "bits_for_formula",
+    "check_quantizer",
+    "choose_feedback",
     "describe_codebook",
     "family_codebook",
+    "family_usage",
     "givens_decode",
     "givens_encode",
+    "has_codewords",
+    "has_memory",
     "is_family",
+    "is_wideband",
     "rankin_bound",
     "welch_bound",
 ]

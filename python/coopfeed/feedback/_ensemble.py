@@ -34,14 +34,3 @@ class Ensemble:
         queries = np.asarray(subspaces, np.complex128)
         seeds = np.array(self.seeds[: len(queries)], np.uint64)
         return kernels.search_ensemble(queries, seeds, 2**self.bits, threads or 1)
-
-    def _quantize_aligned(
-        self, channels: ComplexArray, num_streams: int, threads: int
-    ) -> tuple[IndexArray, ComplexArray]:
-        index = np.empty(channels.shape[:-2], np.int64)
-        codewords = np.empty((*index.shape, self.num_antennas, self.rank), np.complex128)
-        for trials, book in self.members(len(channels)):
-            index[trials], codewords[trials] = book._quantize_aligned(
-                channels[trials], num_streams, threads
-            )
-        return index, codewords

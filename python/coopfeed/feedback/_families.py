@@ -1,10 +1,12 @@
-"""Codebook families by name. A new family is one module here and one entry in ``FAMILIES``."""
+"""Codebooks and codecs by name. A new one is one module, and one entry in ``FAMILIES``."""
 
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from coopfeed._core.checks import check_choice
 from coopfeed.codebooks import (
@@ -19,11 +21,20 @@ from coopfeed.feedback._givens import GivensQuantizer
 
 @dataclass(frozen=True)
 class Family:
-    """A builder, and those of its integer arguments that follow the colon in a family's name."""
+    """A builder, and how its name is written.
 
-    build: Callable[..., Codebook | GivensQuantizer]
-    suffix: tuple[str, ...] = ()
-    separator: str = ","
+    Attributes:
+        build: It is given those that it takes of ``num_antennas``, ``rank``, ``bits``, ``seed``,
+            ``threads`` and ``num_subbands``.
+        suffix: What follows the colon, with its integer arguments in capitals, as in ``N1xN2``.
+        has_codewords: It makes a `Codebook`, which can be saved and searched.
+        is_mode: It serves any shape and any bits, so ``feedback=`` selects it too.
+    """
+
+    build: Callable[..., Any]
+    suffix: str = ""
+    has_codewords: bool = True
+    is_mode: bool = False
 
 
 FAMILIES = {
@@ -31,14 +42,19 @@ FAMILIES = {
     "lloyd": Family(lloyd_codebook),
     "packing": Family(packed_codebook),
     "dft": Family(dft_codebook),
-    "nr": Family(nr_type1_codebook, ("n1", "n2"), "x"),
-    "givens": Family(GivensQuantizer, ("phi_bits", "psi_bits")),
+    "nr": Family(nr_type1_codebook, "N1xN2"),
+    "givens": Family(GivensQuantizer, "PHI_BITS,PSI_BITS", has_codewords=False),
 }
 
 
 def is_family(name: str) -> bool:
     """Whether ``name`` refers to a family, as ``dft`` and ``nr:4x1`` do, rather than to a file."""
-    return name.partition(":")[0] in FAMILIES
+    return name.partition(":")[0].lower().replace("_", "-") in FAMILIES
+
+
+def family_usage(name: str) -> str:
+    """How a family is written, such as ``nr:N1xN2``."""
+    return f"{name}:{FAMILIES[name].suffix}".rstrip(":")
 
 
 def family_codebook(
@@ -48,28 +64,29 @@ def family_codebook(
     bits: int | None = None,
     seed: int = 0,
     threads: int | None = None,
-) -> Codebook | GivensQuantizer:
-    """Build ``random``, ``lloyd``, ``packing``, ``dft``, ``nr:N1xN2`` or ``givens:PHI,PSI``.
-
-    The last two fix their own size: they ignore ``bits``, so read ``.bits`` from the result.
-    """
-    key, colon, suffix = name.partition(":")
-    family = FAMILIES[check_choice("codebook family", key, FAMILIES)]
-    numbers = suffix.lower().split(family.separator) if colon else []
-    if len(numbers) != len(family.suffix) or not all(n.strip().isdecimal() for n in numbers):
-        form = f"{key}:{family.separator.join(map(str.upper, family.suffix))}".rstrip(":")
-        raise ValueError(f"codebook {name!r} must be written {form}")
+    num_subbands: int | None = None,
+) -> Any:
+    """Build a family by name. Some fix their own size and ignore ``bits``: read the result's."""
+    key, _, suffix = name.partition(":")
+    key = check_choice("codebook family", key, FAMILIES)
+    family = FAMILIES[key]
+    pattern = re.sub(r"[A-Z][A-Z\d_]*", lambda m: rf"(?P<{m[0].lower()}>\d+)", family.suffix)
+    written = re.fullmatch(pattern, re.sub(r"\s", "", suffix.lower()).replace("×", "x"))
+    if written is None:
+        raise ValueError(f"codebook {name!r} must be written {family_usage(key)}")
     offered = {
         "num_antennas": num_antennas,
         "rank": rank,
         "bits": bits,
         "seed": seed,
         "threads": threads,
-        **dict(zip(family.suffix, map(int, numbers), strict=True)),
+        "num_subbands": num_subbands,
+        **{argument: int(digits) for argument, digits in written.groupdict().items()},
     }
     taken = inspect.signature(family.build).parameters
-    if bits is None and "bits" in taken:
-        raise ValueError(f"codebook {name!r} needs bits")
+    for needed in ("bits", "num_subbands"):
+        if needed in taken and offered[needed] is None:
+            raise ValueError(f"codebook {name!r} needs {needed}")
     book = family.build(**{key: value for key, value in offered.items() if key in taken})
     if book.num_antennas != num_antennas:
         raise ValueError(

@@ -1,12 +1,26 @@
 """What is measured in each trial, and its statistics."""
 
-from coopfeed.metrics._statistics import (
-    Sums,
-    add,
-    count_groups,
-    interval,
-    moments,
-    proportion_interval,
-)
+from coopfeed.metrics._contract import Metric, Outcome
+from coopfeed.metrics._net_rate import overhead, share_for_data
+from coopfeed.metrics._rates import RATE_UNIT
+from coopfeed.metrics._registry import ALWAYS, METRICS, choose_metrics, list_metrics
+from coopfeed.metrics._sgcs import sgcs
+from coopfeed.metrics._statistics import Sums, count_groups, interval, moments, proportion_interval
 
-__all__ = ["Sums", "add", "count_groups", "interval", "moments", "proportion_interval"]
+__all__ = [
+    "ALWAYS",
+    "METRICS",
+    "RATE_UNIT",
+    "Metric",
+    "Outcome",
+    "Sums",
+    "choose_metrics",
+    "count_groups",
+    "interval",
+    "list_metrics",
+    "moments",
+    "overhead",
+    "proportion_interval",
+    "sgcs",
+    "share_for_data",
+]

@@ -12,11 +12,6 @@ Sums = dict[str, RealArray]
 _QUANTILE = 0.975
 
 
-def add(total: Sums, part: Sums) -> Sums:
-    """Add blocks in their order, and the total does not depend on where they were computed."""
-    return {name: total[name] + value for name, value in part.items()} if total else part
-
-
 def moments(values: RealArray, groups: int | None) -> RealArray:
     """Reduce ``(points, trials)`` to six additive rows, for `interval`.
 

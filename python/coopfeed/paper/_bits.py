@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 import math
+import warnings
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from coopfeed._core.checks import RealArray, check_real
 from coopfeed._core.limits import MAX_EMULATED_BITS
-from coopfeed.experiments import Channels, make_plan, make_variant, run_plan
+from coopfeed._core.progress import progress_bar
+from coopfeed._core.typed import number
+from coopfeed.experiments import Group, Opener, compare, default_trials, names_in, read_settings
 from coopfeed.feedback import bits_for_formula
-from coopfeed.io import ChannelSet
-from coopfeed.metrics import interval
 from coopfeed.results import format_table
-from coopfeed.schemes import SCHEMES
-from coopfeed.systems import System, check_system
+from coopfeed.schemes import find_scheme, need_of
+from coopfeed.systems import BaseSystem, System
 from coopfeed.theory import manifold_dimension, required_bits
 
-DEFAULT_TRIALS = 20_000
+BITS_TRIALS = 20_000
 # Searching larger random codebooks for every trial takes too long for a bisection.
 _MAX_SEARCHED_BITS = 14
 # Each halves d² once more. Past this many, the quantization error is below rounding.
 _MAX_BITS_PER_DIMENSION = 100
+# No simulation can tell a smaller loss from none.
+_ROUNDING = 1e-12
 
 Interval = tuple[RealArray, RealArray, RealArray]
 
@@ -54,49 +57,44 @@ class BitsAnswer:
 
 
 class BitsProbe:
-    """Paired differences of the cooperative scheme at any B, on one set of channels."""
+    """Paired differences of a system's default scheme at any B, on one set of channels.
+
+    ``on_step`` is called with 1 after each B.
+    """
 
     def __init__(
-        self,
-        system: System,
-        trials: int | None,
-        threads: int | None,
-        receiver: str | None = None,
-        **sweep: Any,
+        self, given: Mapping[str, Any], threads: int | None, on_step: Callable[[int], object]
     ) -> None:
-        self._system, self._threads, self._receiver, self._sweep = system, threads, receiver, sweep
-        self._measured: dict[int, tuple[Interval, Interval]] = {}
-        self._baselines = [
-            make_variant(system, scheme=name, receiver=receiver)
-            for name in ("perfect", "eigenbeam")
-        ]
-        plan = make_plan(self._baselines, **sweep)
-        self._sweep["channels"] = plan.channels
-        is_generated = not isinstance(plan.channels, ChannelSet)
-        self._trials = plan.check_trials(
-            DEFAULT_TRIALS if trials is None and is_generated else trials
-        )
+        settings = read_settings(given)
+        for name in settings.keys() & {"bits", "codebook", "scheme", "feedback"}:
+            raise ValueError(f"{name} cannot be set: the search for the bits chooses it")
+        source = Opener(threads).trials(settings)
+        self.system = source.system
+        if source.available is None:
+            settings.setdefault("trials", default_trials(BITS_TRIALS, source))
+        for name in names_in(Group.SYSTEM, Group.CHANNELS, Group.CHANNEL_FILE):
+            settings.pop(name, None)
+        self._settings = settings | {"channels": source.source, "threads": threads}
+        self._on_step = on_step
+        self._measured: dict[tuple[int, str], tuple[Interval, Interval]] = {}
         self._first_emulated, most = 1, 0
-        if shape := SCHEMES["cooperative"].codebook_shape(system, {}):
-            self._first_emulated = math.ceil(bits_for_formula(*shape))
-            most = min(MAX_EMULATED_BITS, _MAX_BITS_PER_DIMENSION * manifold_dimension(*shape))
+        if need := need_of(find_scheme(None, self.system), self.system, settings):
+            self._first_emulated = math.ceil(bits_for_formula(*need.shape))
+            most = min(MAX_EMULATED_BITS, _MAX_BITS_PER_DIMENSION * manifold_dimension(*need.shape))
         self.untried = range(_MAX_SEARCHED_BITS + 1, self._first_emulated)
         self._candidates = [bits for bits in range(most + 1) if bits not in self.untried]
 
     def _measure(self, bits: int) -> tuple[Interval, Interval]:
-        if bits not in self._measured:
-            feedback = "emulate" if bits >= self._first_emulated else "search"
-            variant = make_variant(
-                self._system, bits=bits, feedback=feedback, receiver=self._receiver
-            )
-            perfect, eigenbeam = self._baselines
-            plan = make_plan([perfect, variant, eigenbeam], **self._sweep)
-            sums = run_plan(plan, self._trials, self._threads, False)
-            self._measured[bits] = (
-                interval(sums["0-1/difference"]),
-                interval(sums["1-2/difference"]),
-            )
-        return self._measured[bits]
+        feedback = "emulate" if bits >= self._first_emulated else "search"
+        if (bits, feedback) not in self._measured:
+            schemes = ["perfect", {"bits": bits, "feedback": feedback}, "eigenbeam"]
+            with warnings.catch_warnings():
+                if self._measured:  # the first comparison has said all that there is to say
+                    warnings.simplefilter("ignore", UserWarning)
+                found = compare(self.system, schemes, progress=False, **self._settings)
+            self._measured[bits, feedback] = found.difference(0, 1), found.difference(1, 2)
+            self._on_step(1)
+        return self._measured[bits, feedback]
 
     def loss(self, bits: int) -> Interval:
         """Against perfect feedback: the mean, low and high at each SNR."""
@@ -113,15 +111,17 @@ class BitsProbe:
 
 
 def find_bits(
-    system: System,
+    system: BaseSystem,
     snr_db: float,
     loss: float = 1.0,
     *,
     trials: int | None = None,
     seed: int = 0,
     receiver: str | None = None,
-    channels: Channels = None,
+    channels: Any = None,
     threads: int | None = None,
+    progress: bool | None = None,
+    **settings: Any,
 ) -> BitsAnswer:
     """Find how many bits the cooperative scheme needs at full power, by bisection.
 
@@ -132,22 +132,31 @@ def find_bits(
         trials: For each B tried. Default: 20,000, or all of ``channels``.
         seed, receiver, channels, threads: As for `simulate`. The receiver serves all schemes.
     """
-    check_system(system)
-    snr_db, loss = check_real("snr_db", snr_db), check_real("loss", loss, positive=True)
-    probe = BitsProbe(
-        system, trials, threads, receiver, snr_db=snr_db, seed=seed, channels=channels
-    )
-    sufficient = probe.smallest(lambda bits: probe.loss(bits)[2][0] <= loss)
-    in_scope = system.num_users == 2 and system.equalizer_width == system.num_rx
+    snr_db = check_real("snr_db", number(snr_db))
+    loss = check_real("loss", number(loss), positive=True)
+    settings |= {"trials": trials, "seed": seed, "receiver": receiver, "channels": channels}
+    with progress_bar(None, "values of B", progress) as advance:
+        probe = BitsProbe({**settings, "system": system, "snr_db": snr_db}, threads, advance)
+        sufficient = probe.smallest(lambda bits: max(probe.loss(bits)[2][0], _ROUNDING) <= loss)
+        break_even = probe.smallest(lambda bits: probe.lead(bits)[1][0] > 0)
     return BitsAnswer(
         snr_db=snr_db,
         loss=loss,
-        corollary=float(required_bits(system, snr_db, loss)) if in_scope else None,
+        corollary=_corollary(probe.system, snr_db, loss),
         sufficient=sufficient,
         measured_loss=None if sufficient is None else float(probe.loss(sufficient)[0][0]),
-        break_even=probe.smallest(lambda bits: probe.lead(bits)[1][0] > 0),
+        break_even=break_even,
         untried=probe.untried,
     )
+
+
+def _corollary(system: BaseSystem, snr_db: float, loss: float) -> float | None:
+    if isinstance(system, System) and (system.num_users, system.equalizer_width) == (
+        2,
+        system.num_rx,
+    ):
+        return float(required_bits(system, snr_db, loss))
+    return None
 
 
 def format_answers(answers: list[BitsAnswer]) -> str:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coopfeed.experiments import make_plan, make_variant, run_plan, summarize
-from coopfeed.io import PathLike, as_path, atomic_write
+from coopfeed._core.checks import check_seed, resolve_threads
+from coopfeed._core.progress import progress_bar
+from coopfeed.experiments import SETTINGS, compare
+from coopfeed.io import PathLike, as_path, atomic_write, check_output
 from coopfeed.paper._bits import BitsProbe
 from coopfeed.paper._claims import Claim, check_claims
 from coopfeed.results import (
@@ -41,13 +44,15 @@ _SCALING_SHARE = 10
 _SUFFIXES = (".png", ".pdf", ".csv")
 _SCALING = "bit-scaling"
 _CLAIMS = "claims.txt"
+_OUTPUT_BYTES = 2**21  # of all the files together
 
 _CURVES: dict[str, dict[str, Any]] = {
     **{f"B={bits}": {"bits": bits} for bits in (4, 6, 8, 10)},
-    "Ne=2": {"system": System(equalizer_width=2)},
+    "Ne=2": {"equalizer_width": 2},
     **{name: {"scheme": name} for name in ("perfect", "coordination", "no-csit", "eigenbeam")},
     **{name: {"power_control": name} for name in ("margin", "gradient", "optimal")},
     "one step": {"power_control": "gradient", "iterations": 1},
+    "multiplicative": {"power_control": "gradient", "step_rule": "multiplicative"},
 }
 # File name → title, and each curve's legend.
 _FIGURES = {
@@ -58,6 +63,7 @@ _FIGURES = {
         {
             "perfect": "Perfect feedback",
             "optimal": "Best powers",
+            "multiplicative": "Multiplicative rule, 50 iterations",
             "gradient": "Algorithm 1, 50 iterations",
             "one step": "Algorithm 1, 1 iteration",
             "margin": "Fixed margin, τ = 2",
@@ -93,20 +99,28 @@ def reproduce(
         seed, threads, progress: As for `simulate`.
     """
     folder = as_path(out)
-    variants = [make_variant(**{"system": System(), **own}) for own in _CURVES.values()]
-    plan = make_plan(variants, snr_db=_SNR_DB, seed=seed)
-    trials = plan.check_trials(trials)
+    trials, seed = SETTINGS["trials"].read(trials), check_seed(seed)
+    threads = resolve_threads(threads)
     if trials < _SCALING_SHARE**2:
         raise ValueError(f"trials must be at least {_SCALING_SHARE**2}, got {trials}")
     names = [name + suffix for name in (*_FIGURES, _SCALING) for suffix in _SUFFIXES]
-    for path in (folder / name for name in (*names, _CLAIMS)):
+    paths = [folder / name for name in (*names, _CLAIMS)]
+    for path in paths:
         if path.exists() and not overwrite:
             raise FileExistsError(f"{path} exists: choose another folder, or add --overwrite")
     folder.mkdir(parents=True, exist_ok=True)
+    for path in paths:
+        check_output(path, num_bytes=_OUTPUT_BYTES)
 
-    results = summarize(plan, run_plan(plan, trials, threads, progress), trials)
-    curves = dict(zip(_CURVES, results, strict=True))
-    scaling = _measure_scaling(trials // _SCALING_SHARE, seed, threads)
+    sweep: dict[str, Any] = {"snr_db": _SNR_DB, "trials": trials, "seed": seed}
+    with warnings.catch_warnings():
+        # The power-control figure shows the stall, beside the rule that avoids it.
+        warnings.filterwarnings("ignore", ".*fixed step stalled")
+        found = compare(System(), _CURVES.values(), threads=threads, progress=progress, **sweep)
+    curves = dict(zip(_CURVES, found.results, strict=True))
+    sweep |= {"snr_db": _SCALING_SNR_DB, "trials": trials // _SCALING_SHARE}
+    with progress_bar(None, "values of B", progress) as advance:
+        scaling = _measure_scaling(BitsProbe(sweep, threads, advance))
     for name, (title, legends) in _FIGURES.items():
         shown = {legend: curves[key] for key, legend in legends.items()}
         rows = [row | {"label": label} for label, r in shown.items() for row in result_rows(r)]
@@ -119,9 +133,7 @@ def reproduce(
     return claims
 
 
-def _measure_scaling(trials: int, seed: int, threads: int | None) -> list[Row]:
-    probe = BitsProbe(System(), trials, threads, snr_db=_SCALING_SNR_DB, seed=seed)
-
+def _measure_scaling(probe: BitsProbe) -> list[Row]:
     def smallest(edge: int, point: int) -> int | None:
         return probe.smallest(lambda bits: probe.loss(bits)[edge][point] <= _SCALING_LOSS)
 

@@ -20,8 +20,9 @@ from coopfeed.power._model import checked as checked
 from coopfeed.power._optimal import optimal
 from coopfeed.power._registry import POLICIES as POLICIES
 from coopfeed.power._registry import Allocation as Allocation
-from coopfeed.power._registry import allocation as allocation
-from coopfeed.power._registry import check_options as check_options
+from coopfeed.power._registry import Policy as Policy
+from coopfeed.power._registry import check_policy as check_policy
+from coopfeed.power._registry import find_policy as find_policy
 
 __all__ = [
     "GradientMessages",

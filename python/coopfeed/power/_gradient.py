@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,6 +37,13 @@ _TOLERANCE = 1e-6
 _LOG2_E = 1 / math.log(2)
 # Gains per block of trials, so that the iteration runs in cache.
 _BLOCK_ENTRIES = 2**15
+# Stalled powers have moved by less than the first, in units of the limit, though doubling or
+# halving one would still gain about the second, in bit/s/Hz.
+_STALLED_MOVE, _STALLED_SLOPE = 0.01, 0.1
+STALLED = (
+    "The paper's fixed step stalled: the powers hardly left their start, as happens at high SNR "
+    "and on channels with path loss. Use step_rule='multiplicative' (--step-rule multiplicative)."
+)
 
 
 class GradientMessages(NamedTuple):
@@ -141,7 +149,24 @@ def gradient(
         Per-stream powers ``(..., U)``.
     """
     settings = check_settings(step, start, iterations, tolerance, step_rule)
-    return ascend(gains, max_power, settings)[0]
+    powers = ascend(gains, max_power, settings)[0]
+    if has_stalled(gains, max_power, settings, powers):
+        warnings.warn(STALLED, stacklevel=2)
+    return powers
+
+
+def has_stalled(gains: Gains, max_power: float, settings: Settings, powers: RealArray) -> bool:
+    """Whether a full run of the fixed rule left most trials near their start, on a slope."""
+    if settings.step is None or settings.iterations < _ITERATIONS:
+        return False
+    still = (np.abs(powers / max_power - settings.start) < _STALLED_MOVE).all(axis=-1)
+    if 2 * np.count_nonzero(still) <= np.size(still):
+        return False
+    mu, psi, rho = gradient_messages(gains, powers)
+    slope = math.log(2) * powers * (mu + (psi - rho).sum(axis=-2))
+    is_free = (slope < 0) | (powers < max_power)
+    stalled = still & (is_free & (np.abs(slope) > _STALLED_SLOPE)).any(axis=-1)
+    return bool(4 * np.count_nonzero(stalled) > np.size(stalled))
 
 
 def gradient_trace(

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
-from coopfeed._core.checks import IndexArray, RealArray, check_choice
+import numpy as np
+
+from coopfeed._core.checks import IndexArray, RealArray, as_real, check_choice
+from coopfeed._core.option import Option
+from coopfeed._core.typed import matrix
 from coopfeed.power._full import full
-from coopfeed.power._gradient import ascend, check_settings, gradient
+from coopfeed.power._gradient import STALLED, ascend, check_settings, has_stalled
 from coopfeed.power._margin import PAPER_TAU, check_tau, margin, margin_rate
 from coopfeed.power._model import bound_rate
-from coopfeed.power._optimal import check_objective, optimal
+from coopfeed.power._optimal import optimal
 from coopfeed.systems import Gains
 
 
@@ -23,97 +28,122 @@ class Allocation(NamedTuple):
         rate_bound: The paper's lower bound on the sum rate, ``(...)``: A_IM for the margin and A
             otherwise. None if ``gains.bound`` is None.
         feedback_scalars: Scalars that the receivers sent in each trial, a number or ``(...)``.
+        warning: What went wrong, if the powers are not what the policy is meant to find.
     """
 
     powers: RealArray
     rate_bound: RealArray | None
     feedback_scalars: IndexArray | int
+    warning: str | None = None
 
 
 @dataclass(frozen=True)
 class Policy:
-    """A registered policy.
+    """A way to choose powers.
 
     Attributes:
-        function: ``function(gains, max_power, **options)`` gives the powers.
-        options: The names of its options.
-        evaluate: Takes the same arguments and gives an `Allocation`.
-        check: Takes the options alone and raises if a value is wrong.
+        allocate: ``allocate(gains, max_power, **options)`` gives an `Allocation`.
+        check: Takes the options alone and raises if they do not go together.
         max_users: The most users it serves, or None for any number.
     """
 
-    function: Callable[..., RealArray]
-    options: tuple[str, ...]
-    evaluate: Callable[..., Allocation]
+    name: str
+    allocate: Callable[..., Allocation]
+    options: tuple[Option, ...] = ()
     check: Callable[..., object] | None = None
     max_users: int | None = None
 
 
-def allocation(gains: Gains, powers: RealArray, feedback_scalars: IndexArray | int) -> Allocation:
+def _allocation(gains: Gains, powers: RealArray, feedback_scalars: IndexArray | int) -> Allocation:
     """Attach the bound A to ``powers``."""
     rate = None if gains.bound is None else bound_rate(gains.signal, gains.bound, powers)
     return Allocation(powers, rate, feedback_scalars)
 
 
-def _evaluate_full(gains: Gains, max_power: float) -> Allocation:
-    return allocation(gains, full(gains, max_power), 0)
+def _allocate_full(gains: Gains, max_power: float) -> Allocation:
+    return _allocation(gains, full(gains, max_power), 0)
 
 
-def _evaluate_margin(gains: Gains, max_power: float, *, tau: float = PAPER_TAU) -> Allocation:
+def _allocate_margin(gains: Gains, max_power: float, *, tau: float = PAPER_TAU) -> Allocation:
     powers = margin(gains, max_power, tau=tau)
     num_users = powers.shape[-1]
     rate = None if gains.bound is None else margin_rate(gains, powers, tau)
     return Allocation(powers, rate, num_users * (num_users - 1))
 
 
-def _evaluate_gradient(gains: Gains, max_power: float, **options: Any) -> Allocation:
-    powers, rounds = ascend(gains, max_power, check_settings(**options))
-    return allocation(gains, powers, rounds * powers.shape[-1] ** 2)
+def _allocate_gradient(gains: Gains, max_power: float, **options: Any) -> Allocation:
+    settings = check_settings(**options)
+    powers, rounds = ascend(gains, max_power, settings)
+    warning = STALLED if has_stalled(gains, max_power, settings, powers) else None
+    return _allocation(gains, powers, rounds * powers.shape[-1] ** 2)._replace(warning=warning)
 
 
-def _evaluate_optimal(gains: Gains, max_power: float, *, objective: str = "rate") -> Allocation:
+def _allocate_optimal(gains: Gains, max_power: float, *, objective: str = "rate") -> Allocation:
     powers = optimal(gains, max_power, objective=objective)
     # Each receiver announces every gain that its share of the objective depends on.
     num_streams = gains.signal.shape[-1]
     per_receiver = 3 * num_streams if objective == "rate" else num_streams + 1
-    return allocation(gains, powers, 2 * per_receiver)
+    return _allocation(gains, powers, 2 * per_receiver)
 
 
-POLICIES: dict[str, Policy] = {
-    "full": Policy(full, (), _evaluate_full),
-    "margin": Policy(margin, ("tau",), _evaluate_margin, check_tau),
-    "gradient": Policy(
-        gradient,
-        ("step", "start", "iterations", "tolerance", "step_rule"),
-        _evaluate_gradient,
-        check_settings,
+def _allocate_by_function(policy: Callable[..., Any], gains: Gains, max_power: float) -> Allocation:
+    for array in (gains.signal, gains.interference, gains.bound):
+        if array is not None:
+            array.flags.writeable = False  # every SNR point uses them
+    powers = as_real("the policy's powers", policy(gains, max_power), minimum=0)
+    shape = gains.signal.shape[:-1]
+    if powers.shape not in ((), shape[1:], shape):
+        raise ValueError(f"the policy's powers must have shape {shape}, got {powers.shape}")
+    if powers.max() > max_power * (1 + 1e-12):
+        raise ValueError(
+            f"the policy's powers reach {powers.max():g}, over max_power={max_power:g}"
+        )
+    return _allocation(gains, np.broadcast_to(powers, shape), 0)
+
+
+_TAU = Option("tau", float, "the interference allowed on a stream", default=PAPER_TAU)
+_GRADIENT_OPTIONS = (
+    Option("step", float, "the step, in units of the power limit", default=1),
+    Option("start", matrix, "the first power, in units of the power limit", default=0.5),
+    Option("iterations", int, "the most rounds", default=50),
+    Option("tolerance", float, "stop at changes below this", default=1e-6),
+    Option(
+        "step_rule",
+        str,
+        "the paper's, or one that does not stall",
+        default="fixed",
+        choices=("fixed", "multiplicative"),
     ),
-    "optimal": Policy(optimal, ("objective",), _evaluate_optimal, check_objective, max_users=2),
+)
+_OBJECTIVE = Option(
+    "objective", str, "the true rate, or the bound A", default="rate", choices=("rate", "bound")
+)
+
+POLICIES = {
+    policy.name: policy
+    for policy in (
+        Policy("full", _allocate_full),
+        Policy("margin", _allocate_margin, (_TAU,), check_tau),
+        Policy("gradient", _allocate_gradient, _GRADIENT_OPTIONS, check_settings),
+        Policy("optimal", _allocate_optimal, (_OBJECTIVE,), max_users=2),
+    )
 }
 
 
-def check_options(
-    name: str, options: Mapping[str, Any] | None, *, num_users: int | None = None
-) -> dict[str, Any]:
-    """Return ``options`` as a dict if policy ``name`` exists and accepts them and ``num_users``."""
-    policy = POLICIES[check_choice("power_control", name, POLICIES)]
-    if options is not None and not isinstance(options, Mapping):
-        raise TypeError(f"the options of power control {name!r} must be a dict, got {options!r}")
-    given = dict(options or {})
-    for option in given:
-        if option in policy.options:
-            continue
-        owners = [other for other, entry in POLICIES.items() if option in entry.options]
-        if owners:
-            raise ValueError(f"{option} is an option of power control {owners[0]!r}, not {name!r}")
-        if not policy.options:
-            raise ValueError(f"power control {name!r} takes no options, got {option!r}")
-        check_choice(f"{name} option", option, policy.options)
+def find_policy(policy: object) -> Policy:
+    """The policy that a name or a user's function stands for."""
+    if callable(policy):
+        name = getattr(policy, "__name__", type(policy).__name__)
+        return Policy(name, partial(_allocate_by_function, policy))
+    return POLICIES[check_choice("power_control", policy, POLICIES)]
+
+
+def check_policy(policy: Policy, options: Mapping[str, Any], num_users: int) -> None:
+    """Refuse options or a number of users that the policy cannot serve."""
     if policy.check is not None:
-        policy.check(**given)
-    if num_users is not None and policy.max_users is not None and num_users > policy.max_users:
+        policy.check(**options)
+    if policy.max_users is not None and num_users > policy.max_users:
         raise ValueError(
-            f"power control {name!r} serves at most {policy.max_users} users, "
+            f"power control {policy.name!r} serves at most {policy.max_users} users, "
             f"got num_users={num_users}"
         )
-    return given

@@ -1,40 +1,61 @@
 """Results: their types, files, tables and plots."""
 
-from coopfeed.results._comparison import Comparison, ranking_point
-from coopfeed.results._files import Grid, is_container, pack_results
-from coopfeed.results._plots import (
+from coopfeed.results._comparison import Comparison
+from coopfeed.results._csv import Row, result_rows, write_csv
+from coopfeed.results._figures import (
+    PLOT_SUFFIXES,
     RATE_LABEL,
     SNR_LABEL,
     add_legend,
+    check_curve_count,
     check_plot_path,
     draw_curve,
+    fit_to_curves,
     new_axes,
-    plot_results,
     save_figure,
 )
+from coopfeed.results._files import is_container
+from coopfeed.results._load import AnyResult, load_result
+from coopfeed.results._outputs import stored_form
+from coopfeed.results._page import Page, Table, as_html, as_text, format_table, printable
+from coopfeed.results._plots import SYMBOLS, plot_results, sweep_point
+from coopfeed.results._record import METRIC_FIELDS, Estimate, how_to_get, is_reserved
 from coopfeed.results._result import Result
-from coopfeed.results._study import StudyResult, load_result
-from coopfeed.results._tables import Row, format_table, result_rows, write_csv
+from coopfeed.results._study import StudyResult, grid_value
 
 __all__ = [
+    "METRIC_FIELDS",
+    "PLOT_SUFFIXES",
     "RATE_LABEL",
     "SNR_LABEL",
+    "SYMBOLS",
+    "AnyResult",
     "Comparison",
-    "Grid",
+    "Estimate",
+    "Page",
     "Result",
     "Row",
     "StudyResult",
+    "Table",
     "add_legend",
+    "as_html",
+    "as_text",
+    "check_curve_count",
     "check_plot_path",
     "draw_curve",
+    "fit_to_curves",
     "format_table",
+    "grid_value",
+    "how_to_get",
     "is_container",
+    "is_reserved",
     "load_result",
     "new_axes",
-    "pack_results",
     "plot_results",
-    "ranking_point",
+    "printable",
     "result_rows",
     "save_figure",
+    "stored_form",
+    "sweep_point",
     "write_csv",
 ]

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from coopfeed.io import CONTAINERS, PathLike
-from coopfeed.results._result import Result
-from coopfeed.results._tables import PER_SNR_FIELDS
+from coopfeed.results._record import COUNT_FIELDS, METRIC_FIELDS, Estimate, Record, per_snr
 
 FORMAT = "coopfeed-result"
-VERSION = 1
+VERSION = 2
 
 _IN_DETAILS = (
     "label",
@@ -26,15 +24,8 @@ _IN_DETAILS = (
     "codebooks",
     "quantization_error",
     "partial",
+    "notes",
 )
-
-
-@dataclass(frozen=True)
-class Grid:
-    """A study's title, and the values along each axis. Curves are in row-major order."""
-
-    title: str | None
-    axes: dict[str, list[Any]]
 
 
 def is_container(path: PathLike) -> bool:
@@ -42,52 +33,76 @@ def is_container(path: PathLike) -> bool:
     return Path(path).suffix.lower() in CONTAINERS
 
 
-def stack(results: Sequence[Result | None], name: str, points: int) -> Any:
-    """One field of all results, ``(curves, points)``, with NaN where a curve lacks it."""
-    rows = [getattr(result, name, None) for result in results]
-    return np.array([np.full(points, np.nan) if row is None else row for row in rows], np.float64)
+def stack(results: Sequence[Record | None]) -> dict[str, Any]:
+    """Each array along the SNR as ``(curves, points)``, with NaN where a curve lacks it."""
+    arrays = [per_snr(result) if result else {} for result in results]
+    lacking = {name: np.full(len(a), np.nan) for own in arrays for name, a in own.items()}
+    return {
+        name: np.array([own.get(name, filler) for own in arrays], np.float64)
+        for name, filler in lacking.items()
+    }
 
 
-def pack_results(results: Sequence[Result | None], grid: Grid | None) -> dict[str, Any]:
-    """Flat arrays. Without a grid there is one result, and no axis of curves."""
-    curves = [
-        result and {name: getattr(result, name) for name in _IN_DETAILS} for result in results
-    ]
-    details = {"title": grid and grid.title, "grid": grid and grid.axes, "curves": curves}
+def pack_results(results: Sequence[Record | None], **about: Any) -> dict[str, Any]:
+    """Flat arrays. Without anything ``about`` the whole, there is one result and no curve axis."""
+    curves = [result and _details(result) for result in results]
+    details = {"title": None, "grid": None, **about, "curves": curves}
     arrays: dict[str, Any] = {"format": FORMAT, "version": VERSION, "details": json.dumps(details)}
     arrays["partial"] = np.int64(any(result is None or result.partial for result in results))
     started = [result for result in results if result is not None]
     if not started:
         return arrays
-    by_curve = {
-        name: stack(results, name, len(started[0].snr_db))
-        for name in PER_SNR_FIELDS
-        if name != "snr_db" and any(getattr(result, name) is not None for result in started)
-    }
+    by_curve = stack(results)
     by_curve["feedback_bits"] = np.array([r.feedback_bits if r else np.nan for r in results])
     by_curve["trials"] = np.array([result.trials if result else 0 for result in results])
-    arrays |= {name: rows if grid else rows[0] for name, rows in by_curve.items()}
+    if slots := max(curve["slots"] for curve in curves if curve):
+        rates = np.full((len(results), len(started[0].snr_db), slots), np.nan)
+        for row, result in zip(rates, results, strict=True):
+            if result and result.rate_by_slot is not None:
+                row[:, : result.rate_by_slot.shape[1]] = result.rate_by_slot
+        by_curve["rate_by_slot"] = rates
+    arrays |= {name: rows if about else rows[0] for name, rows in by_curve.items()}
     labels = [result.label.replace("\0", " ") if result else "" for result in results]
-    return {**arrays, "snr_db": started[0].snr_db, "label": labels if grid else labels[0]}
+    return {**arrays, "snr_db": started[0].snr_db, "label": labels if about else labels[0]}
 
 
-def unpack_results(arrays: Mapping[str, Any]) -> tuple[list[Result | None], Grid | None]:
-    """The inverse of `pack_results`."""
-    details = json.loads(arrays["details"])
-    count = len(details["curves"])
-    results: list[Result | None] = []
-    for number, fields in enumerate(details["curves"]):
-        if fields is None:
-            results.append(None)
-            continue
-        fields["snr_db"] = np.array(arrays["snr_db"], np.float64).ravel()
-        shape = count, len(fields["snr_db"])
-        for name in PER_SNR_FIELDS[1:]:
-            row = np.reshape(arrays[name], shape)[number] if name in arrays else None
-            fields[name] = None if row is None or np.isnan(row).all() else row.copy()
-        if any(fields[name] is None for name in ("sum_rate", "ci_low", "ci_high")):
-            raise KeyError("sum_rate")
-        fields["unconverged"] = fields["unconverged"].astype(np.int64)
-        fields["feedback_bits"] = float(np.reshape(arrays["feedback_bits"], count)[number])
-        results.append(Result(**fields))
-    return results, None if details["grid"] is None else Grid(details["title"], details["grid"])
+def _details(result: Record) -> dict[str, Any]:
+    return {
+        **{name: getattr(result, name) for name in _IN_DETAILS},
+        "metrics": {name: [m.unit, m.higher_is_better] for name, m in result.metrics.items()},
+        "slots": 0 if result.rate_by_slot is None else result.rate_by_slot.shape[1],
+    }
+
+
+def unpack_results(
+    arrays: Mapping[str, Any], curves: Sequence[Any]
+) -> Iterator[dict[str, Any] | None]:
+    """The fields of each curve that `pack_results` stored, in either version."""
+    for number, details in enumerate(curves):
+        yield details and _fields(arrays, dict(details), number, len(curves))
+
+
+def _fields(
+    arrays: Mapping[str, Any], fields: dict[str, Any], number: int, count: int
+) -> dict[str, Any]:
+    fields["snr_db"] = np.array(arrays["snr_db"], np.float64).ravel()
+    shape = count, len(fields["snr_db"])
+
+    def row(name: str) -> Any:
+        return np.reshape(arrays[name], shape)[number].copy()
+
+    for name in (*(name for triple in METRIC_FIELDS.values() for name in triple), *COUNT_FIELDS):
+        fields[name] = row(name) if name in arrays and not np.isnan(row(name)).all() else None
+    if any(fields[name] is None for name in METRIC_FIELDS["sum_rate"]):
+        raise KeyError("sum_rate")
+    fields["metrics"] = {
+        name: Estimate(row(name), row(f"{name}_low"), row(f"{name}_high"), *about)
+        for name, about in fields.get("metrics", {}).items()
+    }
+    if slots := fields.pop("slots", 0):
+        rates = np.reshape(arrays["rate_by_slot"], (*shape, -1))
+        fields["rate_by_slot"] = rates[number, :, :slots].copy()
+    fields["notes"] = tuple(fields.get("notes", ()))
+    fields["unconverged"] = fields["unconverged"].astype(np.int64)
+    fields["feedback_bits"] = float(np.reshape(arrays["feedback_bits"], count)[number])
+    return fields

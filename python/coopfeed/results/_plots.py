@@ -1,148 +1,208 @@
-"""Plots that stay legible in greyscale. Nothing here touches pyplot's global state."""
+"""Curves against the SNR, the bits, the coherence length, time, or another setting."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+import re
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from coopfeed._core.checks import RealArray
-from coopfeed.io import PathLike, atomic_write
-from coopfeed.results._tables import describe_system, printable
+from coopfeed._core.checks import RealArray, check_choice, check_real
+from coopfeed.io import PathLike
+from coopfeed.metrics import overhead, share_for_data
+from coopfeed.results._figures import (
+    RATE_LABEL,
+    add_legend,
+    check_curve_count,
+    draw_curve,
+    fit_to_curves,
+    new_axes,
+    save_figure,
+)
+from coopfeed.results._record import Record, describe_system, system_of
+from coopfeed.results._tables import spoken
+from coopfeed.schemes import COSTS
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from coopfeed.results._result import Result
-
-SNR_LABEL = "SNR per stream (dB)"
-RATE_LABEL = "Sum throughput (bit/s/Hz)"
-PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-
-# Okabe and Ito's colours. The three cycles have coprime lengths, so styles do not repeat soon.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", "*")
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_MAX_CURVES = 200
-_MAX_MARKERS = 15
-_MAX_LEGEND_ROWS_INSIDE = 8
+_USUAL_SNR_DB = 20
+_X_LABELS = {
+    "bits": "Feedback B (bits a message)",
+    "coherence": "Coherence length (symbols)",
+    "slot": "Slot",
+}
+SYMBOLS = {"bits": "B", "num_streams": "M", "precoder_width": "Np", "equalizer_width": "Ne"}
 
 
-def new_axes(
-    x_label: str, y_label: str, title: str | None = None, *, panels: int = 1
-) -> tuple[Figure, Axes]:
-    """A figure with labelled, gridded panels that share their y-axis, and the first of them."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(2.4 + 4 * panels, 4.6), dpi=150, layout="constrained")
-    figure.subplots(1, panels, sharey=True)
-    for axes in figure.axes:
-        axes.set(xlabel=x_label, axisbelow=True)
-        axes.grid(color="0.88", linewidth=0.6)
-    first = figure.axes[0]
-    first.set_ylabel(y_label)
-    if title:
-        first.set_title(printable(title), fontsize="medium", parse_math=False, wrap=False)
-    return figure, first
+class _Line(NamedTuple):
+    label: str
+    x: RealArray
+    y: RealArray
+    band: tuple[RealArray | None, RealArray | None] = (None, None)
+    has_markers: bool = True
 
 
-def draw_curve(
-    axes: Axes,
-    number: int,
-    label: str,
-    x: RealArray,
-    y: RealArray,
-    band: tuple[RealArray | None, RealArray | None] = (None, None),
-    **overrides: Any,
-) -> None:
-    """Draw the ``number``-th style of line, with its confidence band."""
-    order = np.argsort(x)
-    style: dict[str, Any] = {
-        "color": _COLOURS[number % len(_COLOURS)],
-        "marker": _MARKERS[number % len(_MARKERS)],
-        "linestyle": _DASHES[number % len(_DASHES)],
-        "markevery": -(-len(x) // _MAX_MARKERS),
-        "markersize": 5,
-        "markerfacecolor": "white",
-        "linewidth": 1.4,
-        **overrides,
-    }
-    (line,) = axes.plot(x[order], y[order], **style)
-    line.set_gid(f"curve:{printable(label)}")
-    low, high = band
-    if low is not None and high is not None and np.isfinite([low, high]).all():
-        axes.fill_between(x[order], low[order], high[order], color=style["color"], alpha=0.25, lw=0)
+def sweep_point(snr_db: RealArray, wanted: float | None, name: str = "snr_db") -> int:
+    """The position of ``wanted`` in the sweep; by default, of the SNR nearest to 20 dB."""
+    target = _USUAL_SNR_DB if wanted is None else check_real(name, wanted)
+    point = int(np.abs(snr_db - target).argmin())
+    if wanted is not None and abs(snr_db[point] - target) > 1e-9:
+        raise ValueError(f"{name}={target:g} is not in the sweep: the nearest is {snr_db[point]:g}")
+    return point
 
 
-def add_legend(axes: Axes, **options: Any) -> None:
-    """List the curves. Labels stay text: no mathtext, and a leading underscore hides none."""
-    lines = [line for line in axes.get_lines() if str(line.get_gid()).startswith("curve:")]
-    if len(lines) > _MAX_LEGEND_ROWS_INSIDE:
-        options = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), **options}
-    legend = axes.legend(lines, [" "] * len(lines), fontsize="small", handlelength=3, **options)
-    for line, text in zip(lines, legend.get_texts(), strict=True):
-        text.set_text(str(line.get_gid()).removeprefix("curve:"))
-        text.set_parse_math(False)
-    if len(lines) > _MAX_LEGEND_ROWS_INSIDE:
-        figure: Any = axes.figure
-        figure.set_size_inches(10, max(4.6, 0.19 * len(lines)))
+def snr_label(results: Sequence[Record]) -> str:
+    """Says which power the SNR is."""
+    meanings = dict.fromkeys(system_of(result).snr_meaning for result in results)
+    return f"SNR {' or '.join(meanings)} (dB)"
 
 
-def check_plot_path(path: PathLike) -> None:
-    """Refuse a kind of file that cannot be drawn."""
-    if Path(path).suffix.lower() not in PLOT_SUFFIXES:
-        raise ValueError(f"a plot's name must end in {', '.join(PLOT_SUFFIXES)}, got {str(path)!r}")
-
-
-def save_figure(figure: Figure, path: PathLike, *, overwrite: bool = True) -> None:
-    """Write a PNG, PDF or SVG atomically."""
-    import matplotlib
-
-    check_plot_path(path)
-    # Publishers refuse the default Type 3 fonts.
-    with (
-        matplotlib.rc_context({"pdf.fonttype": 42}),
-        atomic_write(path, overwrite=overwrite) as temporary,
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(temporary, format=Path(path).suffix[1:].lower())
+def metric_label(result: Record, metric: str) -> str:
+    """A metric's name and unit."""
+    unit = result.estimate(metric).unit
+    return (
+        RATE_LABEL
+        if metric == "sum_rate"
+        else spoken(metric).capitalize() + f" ({unit})" * bool(unit)
+    )
 
 
 def plot_results(
-    results: Sequence[Result],
+    results: Sequence[Record],
     path: PathLike | None = None,
     *,
     title: str | None = None,
     overwrite: bool = True,
+    against: str = "snr_db",
+    metric: str = "sum_rate",
+    snr_db: float | None = None,
+    math: bool = False,
 ) -> Figure:
-    """Draw sum throughput against SNR for several results, and save it if ``path`` is given.
+    """Draw several results with their 95% intervals. A lone one also shows the paper's bound.
 
-    A lone result also shows the paper's lower bound. The default title names the system.
+    Args:
+        results: The curves.
+        path: Save the figure here, as .png, .pdf or .svg.
+        title: Default: the system.
+        overwrite: Replace an existing file.
+        against: The x-axis. ``"coherence"`` draws the net rate, and ``"slot"`` the rate over time.
+            A setting such as ``"bits"`` or ``"delay"`` joins the results that differ only in it.
+        metric: The y-axis.
+        snr_db: The point of the sweep, for another x-axis. Default: the nearest to 20 dB.
+        math: Typeset ``$…$`` in the title and labels.
+
+    Returns:
+        A Matplotlib figure.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> results = [cf.simulate(cf.System(), bits, trials=100) for bits in (4, 8, 12)]
+        >>> cf.plot_results(results, against="bits").axes[0].get_xlabel()
+        'Feedback B (bits a message)'
     """
     if not results:
         raise ValueError("results is empty: there is nothing to plot")
-    if len(results) > _MAX_CURVES:
-        raise ValueError(f"a plot holds at most {_MAX_CURVES} curves, got {len(results)}")
-    systems = {describe_system(result.config) for result in results}
-    if title is None and len(systems) == 1:
-        title = systems.pop()
+    numeric = {k for r in results for k, v in r.config.items() if isinstance(v, (int, float))}
+    against = check_choice(
+        "x-axis", against, ["snr_db", *_X_LABELS, *sorted(numeric - {*_X_LABELS})]
+    )
+    lines = list(_lines(results, against, metric, snr_db))
+    check_curve_count(len(lines))
+    systems = {describe_system(result) for result in results}
+    if title is None:
+        title = systems.pop() if len(systems) == 1 else ""
+        if against != "snr_db":
+            at = results[0].snr_db[sweep_point(results[0].snr_db, snr_db)]
+            title = f"{title}, " * bool(title) + snr_label(results).replace("(dB)", f"{at:g} dB")
     if any(result.partial for result in results):
-        title = f"PARTIAL RUN. {title or ''}"
-    figure, axes = new_axes(SNR_LABEL, RATE_LABEL, title)
-    for number, result in enumerate(results):
-        band = result.ci_low, result.ci_high
-        draw_curve(axes, number, result.label, result.snr_db, result.sum_rate, band)
-    first = results[0]
-    if len(results) == 1 and first.rate_bound is not None:
-        band_of_bound = first.rate_bound_low, first.rate_bound_high
-        draw_curve(axes, 1, "paper's lower bound", first.snr_db, first.rate_bound, band_of_bound)
-    axes.set_ylim(bottom=0)
-    add_legend(axes, title="bands: 95% intervals", title_fontsize="x-small")
+        title = f"PARTIAL RUN. {title}"
+    x_label = snr_label(results) if against == "snr_db" else _X_LABELS.get(against, against)
+    y_label = "Net rate (bit/s/Hz)" if against == "coherence" else metric_label(results[0], metric)
+    figure, axes = new_axes(x_label, y_label, title, math=math)
+    for number, (label, x, y, band, has_markers) in enumerate(lines):
+        draw_curve(axes, number, label, x, y, band, **({} if has_markers else {"marker": ""}))
+    if against == "coherence":
+        axes.set_xscale("log")
+    fit_to_curves(axes)
+    note = None if against == "slot" else "bands: 95% intervals"
+    add_legend(axes, math=math, title=note, title_fontsize="x-small")
     if path is not None:
         save_figure(figure, path, overwrite=overwrite)
     return figure
+
+
+def _lines(
+    results: Sequence[Record], against: str, metric: str, snr_db: float | None
+) -> Iterator[_Line]:
+    if against == "snr_db":
+        for result in results:
+            found = result.estimate(metric)
+            yield _Line(result.label, result.snr_db, found.mean, (found.low, found.high))
+        if len(results) == 1 and metric == "sum_rate" and results[0].rate_bound is not None:
+            bound = results[0].estimate("rate_bound")
+            yield _Line("paper's lower bound", result.snr_db, bound.mean, (bound.low, bound.high))
+        return
+    at = [(result, sweep_point(result.snr_db, snr_db)) for result in results]
+    if against == "coherence":
+        yield from _against_coherence(at)
+    elif against == "slot":
+        yield from (_against_slot(*pair) for pair in at)
+    else:
+        yield from _against_setting(at, against, metric)
+
+
+def _against_slot(result: Record, point: int) -> _Line:
+    if result.rate_by_slot is None:
+        raise ValueError(f"against='slot' needs channels that move, but {result.label!r} has none")
+    rates = result.rate_by_slot[point]
+    return _Line(result.label, 1.0 + result.config.get("delay", 0) + np.arange(len(rates)), rates)
+
+
+def _against_coherence(at: Sequence[tuple[Record, int]]) -> Iterator[_Line]:
+    symbols = np.array([_overhead(*pair) for pair in at])
+    if not np.isfinite(symbols).any():
+        raise ValueError("against='coherence' has nothing to draw: exact feedback takes for ever")
+    finite = np.maximum(symbols[np.isfinite(symbols)], 1)
+    lengths = np.geomspace(finite.min(), 100 * finite.max(), 120)
+    for (result, point), cost in zip(at, symbols, strict=True):
+        if np.isfinite(cost):
+            mean, low, high = (
+                share_for_data(cost, lengths) * rates[point]
+                for rates in (result.sum_rate, result.ci_low, result.ci_high)
+            )
+            yield _Line(result.label, lengths, mean, (low, high))
+
+
+def _overhead(result: Record, point: int) -> float:
+    if result.pilot_symbols is None:
+        raise ValueError(f"{result.label!r} is from a release that counted no pilots: run it again")
+    config, shape = result.config, result.snr_db.shape
+    costs = {
+        name: np.broadcast_to(getattr(result, name), shape)[point] / config.get("num_subbands", 1)
+        for name in COSTS
+    }
+    return float(overhead(costs, config, config["num_tx"] * config["num_streams"]))
+
+
+def _against_setting(at: Sequence[tuple[Record, int]], name: str, metric: str) -> Iterator[_Line]:
+    """Curves are joined by their labels, less the setting. One that lacks it is a level line."""
+    mention = rf"(^|, )({name}|{SYMBOLS.get(name, name)})=[^,]*"
+    groups: dict[str, list[Any]] = {}
+    for result, point in at:
+        found, value = result.estimate(metric), result.config.get(name)
+        label = re.sub(mention, "", result.label).lstrip(", ") or result.config["scheme"]
+        value = 0 if value is None and name == "delay" else value
+        x = value if isinstance(value, (int, float)) else np.nan
+        groups.setdefault(label, []).append(
+            (x, found.mean[point], found.low[point], found.high[point])
+        )
+    known = [x for rows in groups.values() for x, *_ in rows if not np.isnan(x)]
+    if not known:
+        raise ValueError(f"against={name!r} has nothing to draw: no result has that setting")
+    for label, rows in groups.items():
+        is_level = np.isnan(rows[0][0])
+        ends = [(x, *rows[0][1:]) for x in (min(known), max(known))]
+        x, mean, low, high = np.array(ends if is_level else rows).T
+        yield _Line(label, x, mean, (low, high), has_markers=not is_level)

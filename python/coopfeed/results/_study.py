@@ -1,42 +1,62 @@
-"""The outcome of a study, and loading any saved result."""
+"""The outcome of a study."""
 
 from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from coopfeed._core.checks import check_choice
-from coopfeed._runtime import checkpoint
-from coopfeed.io import PathLike, read_arrays, write_arrays
-from coopfeed.results._files import FORMAT, VERSION, Grid, pack_results, unpack_results
-from coopfeed.results._frames import cell, data_frame, dataset
+from coopfeed.io import PathLike
+from coopfeed.results._csv import Row, result_rows
+from coopfeed.results._files import pack_results
+from coopfeed.results._outputs import Outputs, cell
+from coopfeed.results._page import Page, Table
 from coopfeed.results._plots import plot_results
 from coopfeed.results._result import Result
-from coopfeed.results._tables import (
-    Row,
-    format_table,
-    printable,
-    result_rows,
-    width_note,
-    write_csv,
-)
+from coopfeed.results._tables import labelled_remarks, partial_note, sweep_table, units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MAX_NAME = 80
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class StudyResult:
+
+def grid_value(value: Any) -> Any:
+    """A setting as a grid records it: a number, text, or a list of them."""
+    if isinstance(value, (np.ndarray, np.generic)):
+        return value.tolist() if value.ndim <= 2 else f"array{value.shape}"
+    if isinstance(value, (list, tuple)):
+        return [grid_value(item) for item in value]
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}={grid_value(item)}" for key, item in value.items())
+    if isinstance(value, (str, int, float, os.PathLike)):
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+    name = getattr(value, "__name__", None) or getattr(value, "name", None)
+    if isinstance(name, str):
+        return name
+    return type(value).__name__ if " at 0x" in (text := repr(value)) else text[:_MAX_NAME]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class StudyResult(Outputs):
     """A curve for each point of a grid.
 
     Attributes:
         title: From the study, or None.
-        grid: The values of each setting that varies.
+        grid: The values of each setting that varies. Functions and objects are named.
         results: In row-major order over ``grid``. In a partial study, None where a curve has not
             begun.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> study = cf.run_study({"bits": [4, 8], "trials": 100})
+        >>> study.grid, study.select(bits=4).label
+        ({'bits': [4, 8]}, 'B=4')
     """
 
     title: str | None
@@ -46,7 +66,23 @@ class StudyResult:
     @property
     def partial(self) -> bool:
         """Whether the run stopped before it was done."""
-        return any(result is None or result.partial for result in self.results)
+        return bool(partial_note(self.results))
+
+    def select(self, **point: Any) -> Result:
+        """Return the curve at one point of the grid, as in ``select(bits=8, scheme="aligned")``."""
+        point = {check_choice("axis of the grid", k, self.grid): v for k, v in point.items()}
+        wanted = {name: grid_value(value) for name, value in point.items()}
+        found = [r for at, r in self._points() if all(at[k] == v for k, v in wanted.items())]
+        if len({result.label for result in found}) != 1:
+            raise ValueError(f"{wanted} matches {len(found)} curves of the grid {self.grid}")
+        return found[0]
+
+    def plot(
+        self, path: PathLike | None = None, *, overwrite: bool = True, **options: Any
+    ) -> Figure:
+        """Return a figure of all curves, and save it if ``path`` is given. See `plot_results`."""
+        options = {"title": self.title, **options}
+        return plot_results(self._distinct(), path, overwrite=overwrite, **options)
 
     def _points(self) -> Iterator[tuple[dict[str, Any], Result]]:
         for values, result in zip(
@@ -59,6 +95,12 @@ class StudyResult:
         """Points that differ only in settings that they do not use are one curve."""
         return list({result.label: result for _, result in self._points()}.values())
 
+    def _curves(self) -> tuple[Result | None, ...]:
+        return self.results
+
+    def _axes(self) -> dict[str, list[Any]]:
+        return self.grid
+
     def _rows(self) -> list[Row]:
         return [
             {**{name: cell(value) for name, value in point.items()}, **row}
@@ -66,74 +108,23 @@ class StudyResult:
             for row in result_rows(result)
         ]
 
-    def select(self, **point: Any) -> Result:
-        """The curve at one point of the grid, such as ``select(bits=8, scheme="aligned")``."""
-        for name in point:
-            check_choice("axis of the grid", name, self.grid)
-        found = [r for at, r in self._points() if all(at[k] == v for k, v in point.items())]
-        if len({result.label for result in found}) != 1:
-            raise ValueError(f"{point} matches {len(found)} curves of the grid {self.grid}")
-        return found[0]
-
-    def __repr__(self) -> str:
+    def _page(self) -> Page:
         results = self._distinct()
-        header = ["Sum rate at (dB)", *(f"{snr:g}" for snr in results[0].snr_db), "±", "trials"]
+        rates = sweep_table(results)
         rows = [
-            [
-                result.label,
-                *(f"{rate:.2f}" for rate in result.sum_rate),
-                f"{(result.ci_high - result.sum_rate).max():.3f}",
-                f"{result.trials:,}",
-            ]
-            for result in results
+            [*row, f"{(result.ci_high - result.sum_rate).max():.3f}", f"{result.trials:,}"]
+            for row, result in zip(rates.rows, results, strict=True)
         ]
-        lines = [
-            "PARTIAL: this study stopped before it was done." * self.partial,
-            printable(self.title or ""),
-            format_table(header, rows, left=1),
-            "Rates in bit/s/Hz; ± is the widest half of a curve's 95% intervals.",
-            *(printable(f"{r.label}: {width_note(r)}") for r in results if width_note(r)),
+        page: Page = [*partial_note(self.results), *filter(None, [self.title])]
+        page.append(Table([*rates.header, "±", "trials"], rows, left=1))
+        for name in dict.fromkeys(name for result in results for name in result.metrics):
+            page += ["", sweep_table([r for r in results if name in r.metrics], name)]
+        page += dict.fromkeys(map(units, results))
+        return [
+            *page,
+            "± is the widest half of a curve's 95% intervals.",
+            *labelled_remarks(results),
         ]
-        return "\n".join(filter(None, lines))
 
-    def save(self, path: PathLike, *, overwrite: bool = True) -> None:
-        """Write everything to .npz, .mat or .h5, atomically. `load_result` reads it."""
-        arrays = pack_results(self.results, Grid(self.title, self.grid))
-        write_arrays(path, arrays, overwrite=overwrite)
-
-    def to_csv(self, path: PathLike, *, overwrite: bool = True) -> None:
-        """Write a row for each point of the grid and SNR, atomically."""
-        write_csv(path, self._rows(), overwrite=overwrite)
-
-    def to_pandas(self) -> Any:
-        """The CSV's table as a ``DataFrame``."""
-        return data_frame(self._rows(), self._distinct())
-
-    def to_xarray(self) -> Any:
-        """A ``Dataset`` whose dimensions are the grid's and ``snr_db``."""
-        return dataset(self.results, self.grid)
-
-    def plot(self, path: PathLike | None = None, *, overwrite: bool = True) -> Figure:
-        """Draw every curve, and save it if ``path`` is given."""
-        return plot_results(self._distinct(), path, title=self.title, overwrite=overwrite)
-
-
-def load_result(path: PathLike) -> Result | StudyResult:
-    """Read what ``save`` wrote, or the results so far in a simulation's or study's checkpoint."""
-    arrays = read_arrays(path)
-    is_checkpoint = str(arrays.get("format")) == checkpoint.FORMAT
-    kind = (checkpoint.FORMAT, checkpoint.VERSION) if is_checkpoint else (FORMAT, VERSION)
-    checkpoint.check_format(path, arrays, *kind)
-    if is_checkpoint and "sum_rate" not in arrays:
-        raise ValueError(f"checkpoint {os.fspath(path)} holds no simulated trials")
-    with checkpoint.reading_fields(path):
-        results, grid = unpack_results(arrays)
-        loaded = (
-            results[0]
-            if grid is None
-            else StudyResult(title=grid.title, grid=grid.axes, results=tuple(results))
-        )
-        if loaded is None:
-            raise KeyError("curves")
-        repr(loaded)  # meets here whatever a table or a plot would find missing
-    return loaded
+    def _stored(self) -> dict[str, Any]:
+        return pack_results(self.results, title=self.title, grid=self.grid)

@@ -1,74 +1,26 @@
-"""Results as text tables and CSV."""
+"""What the tables of curves say."""
 
 from __future__ import annotations
 
-import csv
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
-import numpy as np
+from coopfeed.results._page import Page, Table
+from coopfeed.results._record import Record, describe_system, system_of
 
-from coopfeed.io import PathLike, atomic_write
-
-if TYPE_CHECKING:
-    from coopfeed.results._result import Result
-
-Row = dict[str, Any]
-
-PER_SNR_FIELDS = (
-    "snr_db",
-    "sum_rate",
-    "ci_low",
-    "ci_high",
-    "rate_bound",
-    "rate_bound_low",
-    "rate_bound_high",
-    "outage",
-    "outage_low",
-    "outage_high",
-    "feedback_scalars",
-    "unconverged",
-)
-_CSV_VERSION = 1
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SOURCES = {
+    "searched": "the given codebook",
+    "emulated": "emulated random codebooks",
+    "perfect": "perfect feedback",
+    "none": "no codebook",
+    "own": "the scheme's own search",
+}
 
 
-def format_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> str:
-    """Align columns: the first ``left`` to the left, the others to the right."""
-    lines = [list(header), *([printable(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if number < left else cell.rjust(width)
-            for number, (cell, width) in enumerate(zip(line, widths, strict=True))
-        ).rstrip()
-        for line in lines
-    )
-
-
-def printable(text: str) -> str:
-    """Keep users' text from moving the cursor or breaking a line."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def describe_system(config: Mapping[str, Any]) -> str:
-    """The system in the paper's symbols."""
-    return (
-        "{num_users} users, L={num_tx}, K={num_rx}, M={num_streams}, Np={precoder_width}, "
-        "Ne={equalizer_width}, cross gain {gain}"
-    ).format(**config, gain=f"{g:g}" if np.ndim(g := config["cross_gain"]) == 0 else "by link")
-
-
-def format_result(result: Result) -> str:
+def result_page(result: Record) -> Page:
     """A heading and a row for each SNR."""
-    source = {
-        "searched": f"searched {result.codebooks:,} random codebooks"
-        if result.codebooks
-        else "the given codebook",
-        "emulated": "emulated random codebooks",
-        "perfect": "perfect feedback",
-        "none": "no codebook",
-    }[result.feedback]
+    source = _SOURCES.get(result.feedback, f"the {result.feedback} codec")
+    if result.codebooks:
+        source = f"searched {result.codebooks:,} random codebooks"
     columns = {
         "SNR (dB)": [f"{snr:g}" for snr in result.snr_db],
         "sum rate": [f"{rate:.3f}" for rate in result.sum_rate],
@@ -81,62 +33,82 @@ def format_result(result: Result) -> str:
         columns["paper's lower bound"] = [f"{rate:.3f}" for rate in result.rate_bound]
     if result.outage is not None:
         columns["outage"] = [f"{probability:.4g}" for probability in result.outage]
+    for name, estimate in result.metrics.items():
+        columns[spoken(name)] = [f"{value:.4g}" for value in estimate.mean]
     if result.feedback_scalars.any():
         columns["scalars fed back"] = [f"{count:.1f}" for count in result.feedback_scalars]
     if result.unconverged.any():
         columns["not converged"] = [f"{count:,}" for count in result.unconverged]
-    note = width_note(result)
-    return (
-        "PARTIAL: this run stopped before it was done.\n"
-        * result.partial
-        + f"{printable(result.label)}: {describe_system(result.config)}\n"
-        f"{result.trials:,} trials, seed {result.config['seed']}, {source}. Rates in bit/s/Hz.\n"
-        + format_table(list(columns), zip(*columns.values(), strict=True))
-        + f"\nThe run {note}." * bool(note)
-    )
-
-
-def width_note(result: Result) -> str:
-    """Says so if the trials ran out before the intervals were as narrow as asked."""
-    wanted, widest = result.config.get("interval_width"), (result.ci_high - result.ci_low).max()
-    if wanted is None or widest <= wanted or result.partial:
-        return ""
-    return f"ran out of trials at an interval width of {widest:.3g}, above the {wanted:g} asked for"
-
-
-def result_rows(result: Result) -> list[Row]:
-    """A row for each SNR. What the result lacks has no column."""
-    arrays = {name: getattr(result, name) for name in PER_SNR_FIELDS}
-    lists = {name: array.tolist() for name, array in arrays.items() if array is not None}
-    constant = {
-        "feedback_bits": result.feedback_bits,
-        "feedback": result.feedback,
-        "trials": result.trials,
-        "seed": result.config["seed"],
-        "partial": result.partial,
-        "label": result.label,
-        "format_version": _CSV_VERSION,
-    }
+    if result.config.get("warmup") and (settling := result.settling_slots) is not None:
+        columns["slots to settle"] = [f"{count:,}" for count in settling]
     return [
-        {**dict(zip(lists, values, strict=True)), **constant}
-        for values in zip(*lists.values(), strict=True)
+        *partial_note([result]),
+        f"{result.label}: {describe_system(result)}",
+        f"{result.trials:,} trials, seed {result.config['seed']}, {source}. {units(result)}",
+        *_costs(result),
+        Table.of(columns),
+        *remarks(result),
     ]
 
 
-def write_csv(path: PathLike, rows: Sequence[Row], *, overwrite: bool = True) -> None:
-    """Write one header row and ``rows``, atomically. Cells that a row lacks stay empty."""
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    with (
-        atomic_write(path, overwrite=overwrite) as temporary,
-        temporary.open("w", newline="", encoding="utf-8") as file,
-    ):
-        writer = csv.DictWriter(file, names, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
+def sweep_table(results: Sequence[Record], metric: str = "sum_rate") -> Table:
+    """A row for each curve, and a column for each SNR."""
+    header = [f"{spoken(metric).capitalize()} at (dB)", *(f"{snr:g}" for snr in results[0].snr_db)]
+    rows = [[r.label, *(shown(r, metric, x) for x in r.estimate(metric).mean)] for r in results]
+    return Table(header, rows, left=1)
 
 
-def _inert(value: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(value, str):
-        return "'" * value.lstrip(" ").startswith(_FORMULA_STARTS) + printable(value)
-    return value
+def shown(result: Record, metric: str, value: float) -> str:
+    """A metric's value in a table of several curves."""
+    is_rate = result.estimate(metric).unit == result.estimate().unit
+    return f"{value:.2f}" if is_rate else f"{value:.4g}"
+
+
+def spoken(metric: str) -> str:
+    """A metric's name in a heading."""
+    return metric.replace("_", " ")
+
+
+def units(result: Record) -> str:
+    """What the rates and the SNR mean."""
+    return f"Rates in bit/s/Hz; SNR {system_of(result).snr_meaning}."
+
+
+def partial_note(results: Sequence[Record | None]) -> Page:
+    """A first line, if the run is not done."""
+    is_partial = any(result is None or result.partial for result in results)
+    return ["PARTIAL: this run stopped before it was done."] if is_partial else []
+
+
+def remarks(result: Record) -> list[str]:
+    """What a reader must know of a curve beyond its numbers."""
+    lines = list(result.notes)
+    if (warmup := result.config.get("warmup")) and result.rate_by_slot is not None:
+        last = result.rate_by_slot.shape[1] + result.config.get("delay", 0)
+        lines.append(f"Means are over the steady state: slots {warmup + 1} to {last}.")
+    wanted, widest = result.config.get("interval_width"), (result.ci_high - result.ci_low).max()
+    if wanted is not None and widest > wanted and not result.partial:
+        lines.append(
+            f"The run ran out of trials at an interval width of {widest:.3g}, above the "
+            f"{wanted:g} asked for."
+        )
+    return lines
+
+
+def labelled_remarks(results: Sequence[Record]) -> list[str]:
+    """The remarks on several curves, each said once."""
+    about: dict[str, list[str]] = {}
+    for result in results:
+        for line in remarks(result):
+            about.setdefault(line, []).append(result.label)
+    return [f"{'; '.join(labels)}: {line}" for line, labels in about.items()]
+
+
+def _costs(result: Record) -> list[str]:
+    if result.pilot_symbols is None or result.data_link_matrices is None:
+        return []
+    return [
+        f"Cost of a design: {result.pilot_symbols.max():g} pilot symbols, "
+        f"{result.feedback_bits:g} bits, {result.feedback_scalars.max():.4g} scalars and "
+        f"{result.data_link_matrices.max():g} data-link matrices."
+    ]

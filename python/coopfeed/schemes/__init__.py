@@ -1,22 +1,23 @@
 """Designs of precoders and equalizers."""
 
-from coopfeed.schemes._contract import CodebookShape, Request, Scheme
-from coopfeed.schemes._design import RECEIVERS, check_channel_shape, check_codebook, design
-from coopfeed.schemes._link import Link
-from coopfeed.schemes._plugin import scheme_from_function
-from coopfeed.schemes._registry import SCHEMES
-from coopfeed.schemes.interference._iteration import CSI_MODES
+from coopfeed.schemes._contract import Request, Scheme, name_of, need_of, with_defaults
+from coopfeed.schemes._design import design
+from coopfeed.schemes._link import COSTS, Link, map_arrays, with_costs
+from coopfeed.schemes._registry import SCHEMES, default_comparison, find_scheme, not_an_option
 
 __all__ = [
-    "CSI_MODES",
-    "RECEIVERS",
+    "COSTS",
     "SCHEMES",
-    "CodebookShape",
     "Link",
     "Request",
     "Scheme",
-    "check_channel_shape",
-    "check_codebook",
+    "default_comparison",
     "design",
-    "scheme_from_function",
+    "find_scheme",
+    "map_arrays",
+    "name_of",
+    "need_of",
+    "not_an_option",
+    "with_costs",
+    "with_defaults",
 ]

@@ -4,93 +4,164 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
-from coopfeed.feedback import Quantizer
+from coopfeed._core.checks import ComplexArray
+from coopfeed._core.option import Option
+from coopfeed.feedback import Feedback, Need, Quantized
 from coopfeed.schemes._link import Link
-from coopfeed.systems import System
 
 Options = Mapping[str, Any]
 CodebookShape = tuple[int, int] | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Request:
-    """Checked input for a design.
+    """What a `Scheme` designs from: N realizations, checked, and the means of feedback.
 
     Attributes:
-        channels: ``(trials, U, U, K, L)``, finite and C-ordered.
-        codebook: Of the scheme's ``codebook_shape``, or None for perfect feedback. Its queries
-            must have the axes ``(trials, queries, ...)``: it may differ from trial to trial.
+        channels: ``(N, *system.channel_shape)``, as the receivers know them.
+        system: The dimensions.
+        feedback: What `feed_back` quantizes with, or None for perfect feedback.
+        threads: How many the scheme may use.
+        options: The values of its options.
+        bits, seed: B and a seed, for a scheme that ``spends_bits`` in a way of its own.
+        receiver: The receiver that will be used: ``"own"``, ``"mmse"`` or ``"sic"``.
+        band: Where a realization stands for a subband, that subband's own channels
+            ``(N, subcarrier, *system.channel_shape)``, padded with zeros. Otherwise None.
+
+    Examples:
+        >>> import numpy as np, coopfeed as cf
+        >>> cf.Request(np.ones((5, 2, 2, 3, 6), complex), cf.System()).direct_channels.shape
+        (5, 2, 3, 6)
     """
 
     channels: ComplexArray
-    system: System
-    codebook: Quantizer | None
-    threads: int
+    system: Any
+    feedback: Feedback | None = None
+    threads: int = 1
     options: Options = field(default_factory=dict)
+    _: KW_ONLY
+    bits: int = 0
+    seed: int = 0
+    receiver: str = "own"
+    band: ComplexArray | None = None
+
+    def __repr__(self) -> str:
+        return f"<Request for {len(self.channels):,} realizations of {self.system}>"
 
     @property
     def direct_channels(self) -> ComplexArray:
-        """``(trials, U, K, L)``."""
-        users = np.arange(self.system.num_users)
-        return self.channels[:, users, users]
+        """Each receiver's channel from its own transmitter, ``(N, U, K, L)``."""
+        direct: ComplexArray = self.system.direct_channels(self.channels)
+        return direct
 
-    @property
-    def outgoing_channels(self) -> ComplexArray:
-        """Each of two transmitters to the other receiver: ``(trials, 2, K, L)``."""
-        return self.channels[:, [1, 0], [0, 1]]
+    def feed_back(self, subspaces: ComplexArray) -> Quantized:
+        """Send orthonormal ``(N, messages, L, p)``.
 
-    def feed_back(self, subspaces: ComplexArray) -> tuple[IndexArray, RealArray, ComplexArray]:
-        """Indices, squared distances and codewords for ``(trials, queries, L, p)``."""
-        if self.codebook is None:
+        Returns:
+            The indices ``(N, messages)``, the squared chordal distances, and the codewords.
+        """
+        if self.feedback is None:
             batch = subspaces.shape[:-2]
             return np.full(batch, -1, np.int64), np.zeros(batch), subspaces
-        index, distance, codewords = self.codebook.quantize(subspaces, self.threads)
+        index, distance, codewords = self.feedback.quantize(subspaces, self.threads)
         return index, distance**2, codewords
 
     def feedback_bits(self, messages: int) -> float:
-        """The cost of so many indices, each a whole number of bits."""
-        return math.inf if self.codebook is None else messages * math.ceil(self.codebook.bits)
+        """The bits that so many messages cost; infinite for perfect feedback."""
+        return math.inf if self.feedback is None else messages * self.feedback.bits
 
 
-def _no_codebook(system: System, options: Options) -> CodebookShape:
+def _no_codebook(system: Any, options: Options) -> CodebookShape:
     return None
 
 
-@dataclass(frozen=True)
-class Scheme:
-    """A registered scheme.
+def _never(system: Any, options: Options) -> bool:
+    return False
 
-    Attributes:
-        build: Gives the link or, if ``needs_power``, a function from the per-stream power limit
-            to the link, so that a sweep shares the work that does not depend on it.
-        codebook_shape: ``(antennas, rank)`` of the subspaces fed back, or None if none are. It
-            raises for a system or an option value that the scheme cannot serve.
+
+@dataclass(frozen=True, repr=False)
+class Scheme:
+    """A design of precoders and equalizers. Pass one as ``scheme=``, as you would a name.
+
+    A plain function ``f(channels, system)`` is a scheme too. This class adds options, any shape
+    of codeword, and any codec.
+
+    Args:
+        build: From a `Request` to a `Link`. If ``needs_power``, it returns a function from the
+            power to the link instead, so that a sweep shares the work that does not depend on it.
+        codebook_shape: From the system and the options to ``(L, p)`` of the subspaces fed back, or
+            None if none are. It raises ``ValueError`` for what the scheme cannot serve.
+        name: For labels. Default: the name of ``build``.
+        options: Its own settings.
         needs_power: The design depends on the SNR.
-        needs_codewords: It needs a real codebook: neither emulated nor perfect feedback will do.
-        options: The names of its options.
+        needs_codewords: It tries every codeword, so only a `Codebook` will do.
+        is_emulable: Above 16 bits, random codebooks may be emulated without being asked for.
+        spends_bits: It uses no codebook, but spends ``request.bits`` in a way of its own.
+        is_unquantized: From the system and the options: whether it assumes exact knowledge.
+        equalize: From a request and a link whose precoders were made for other channels, such as
+            an earlier slot's, to the equalizers for the request's channels. Default: MMSE.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> def strongest(request):
+        ...     u, _, vh = cf.svd(request.direct_channels)
+        ...     _, _, beams = request.feed_back(vh[..., :2, :].conj().swapaxes(-1, -2))
+        ...     return cf.Link(beams, u[..., :2], feedback_bits=request.feedback_bits(2))
+        >>> scheme = cf.Scheme(strongest, lambda system, options: (system.num_tx, 2))
+        >>> cf.simulate(cf.System(), bits=6, scheme=scheme, trials=100).label
+        'strongest, B=6'
     """
 
     build: Callable[[Request], Link | Callable[[float], Link]]
-    codebook_shape: Callable[[System, Options], CodebookShape] = _no_codebook
+    codebook_shape: Callable[[Any, Options], CodebookShape] = _no_codebook
+    _: KW_ONLY
+    name: str = ""
+    options: tuple[Option, ...] = ()
     needs_power: bool = False
     needs_codewords: bool = False
-    options: tuple[str, ...] = ()
+    is_emulable: bool = True
+    spends_bits: bool = False
+    is_unquantized: Callable[[Any, Options], bool] = _never
+    equalize: Callable[[Request, Link], ComplexArray] | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.build):
+            raise TypeError(f"build must be a function of a Request, got {self.build!r}")
+        if not all(isinstance(option, Option) for option in self.options):
+            raise TypeError(f"options must be a tuple of coopfeed.Option, got {self.options!r}")
+        vars(self).update(name=self.name or name_of(self.build), options=tuple(self.options))
+
+    def __repr__(self) -> str:
+        return f"<Scheme {self.name!r}>"
 
 
-def require_two_users(scheme: str, system: System) -> None:
-    """Refuse more users."""
-    if system.num_users != 2:
-        raise ValueError(f"scheme {scheme!r} serves two users, got num_users={system.num_users}")
+def name_of(part: object) -> str:
+    """What to call a name, a function or an object in a label."""
+    return part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__)
+
+
+def with_defaults(scheme: Scheme, given: Options) -> dict[str, Any]:
+    """A value for each of the scheme's options."""
+    return {option.name: given.get(option.name, option.default) for option in scheme.options}
+
+
+def need_of(scheme: Scheme, system: Any, given: Options) -> Need | None:
+    """What the scheme asks of its feedback on this system, or None if it uses no codebook."""
+    shape = scheme.codebook_shape(system, with_defaults(scheme, given))
+    if shape is None:
+        return None
+    if np.shape(shape) != (2,):
+        raise TypeError(f"the scheme's codebook_shape must give (L, p) or None, got {shape!r}")
+    return Need(scheme.name, (shape[0], shape[1]), scheme.needs_codewords, scheme.is_emulable)
 
 
 def first_axes(request: Request, width: int) -> ComplexArray:
-    """The same precoder for every trial and user: the first ``width`` antennas."""
+    """The same precoder for every realization and user: the first ``width`` antennas."""
     system = request.system
     axes = np.eye(system.num_tx, width, dtype=np.complex128)
-    return np.tile(axes, (len(request.channels), system.num_users, 1, 1))
+    return np.tile(axes, (len(request.channels), system.num_receivers, 1, 1))

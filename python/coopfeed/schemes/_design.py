@@ -3,102 +3,134 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._core.checks import as_numeric, check_choice, check_real, resolve_threads
-from coopfeed._core.limits import require_memory
-from coopfeed.codebooks import Codebook
-from coopfeed.feedback import Quantizer
-from coopfeed.schemes._contract import CodebookShape, Request, Scheme
-from coopfeed.schemes._link import Link, unflatten
-from coopfeed.schemes._registry import SCHEMES
-from coopfeed.systems import System, as_channels, check_system, flat_mmse
-
-RECEIVERS = ("own", "mmse")
-
-
-def check_channel_shape(shape: tuple[int, ...], system: System) -> None:
-    """Refuse channels that do not belong to ``system``."""
-    users, num_rx, num_tx = system.num_users, system.num_rx, system.num_tx
-    if shape[-4:] != (users, users, num_rx, num_tx):
-        raise ValueError(
-            f"channels must have shape (..., {users}, {users}, {num_rx}, {num_tx}) for "
-            f"num_users={users}, num_rx={num_rx} and num_tx={num_tx}, got {shape}"
-        )
-
-
-def check_codebook(codebook: object, name: str, scheme: Scheme, shape: CodebookShape) -> None:
-    """Refuse a codebook that scheme ``name``, which feeds back ``shape``, cannot use."""
-    if codebook is not None and not isinstance(codebook, Quantizer):
-        raise TypeError(
-            f"codebook must be a Codebook, got {type(codebook).__name__}: "
-            "use Codebook(codewords) or Codebook.load(path)"
-        )
-    if shape is None:
-        return
-    if scheme.needs_codewords and not isinstance(codebook, Codebook):
-        raise ValueError(f"scheme {name!r} tries every codeword, so codebook must be a Codebook")
-    if codebook is not None and (codebook.num_antennas, codebook.rank) != shape:
-        raise ValueError(
-            f"codebook holds {codebook.num_antennas}×{codebook.rank} codewords, but scheme "
-            f"{name!r} feeds back {shape[0]}×{shape[1]} for this system"
-        )
+from coopfeed._core.checks import (
+    as_complex,
+    as_numeric,
+    check_choice,
+    check_int,
+    check_real,
+    check_seed,
+    resolve_threads,
+)
+from coopfeed._core.limits import MAX_EMULATED_BITS, require_memory
+from coopfeed.channels import check_channel_shape
+from coopfeed.feedback import PAPER_BITS, Feedback, check_quantizer, has_memory, is_wideband
+from coopfeed.schemes._contract import Request, Scheme, need_of, with_defaults
+from coopfeed.schemes._link import Link, map_arrays, with_costs
+from coopfeed.schemes._registry import find_scheme, not_an_option
+from coopfeed.systems import RECEIVERS, BaseSystem, check_any_system
 
 
 def design(
     channels: ArrayLike,
-    system: System,
-    codebook: Quantizer | None = None,
+    system: BaseSystem,
+    codebook: Any = None,
     *,
-    scheme: str = "cooperative",
+    scheme: Any = None,
     receiver: str | None = None,
     power: float | None = None,
+    bits: int | None = None,
+    seed: int = 0,
     threads: int | None = None,
     **options: Any,
 ) -> Link:
     """Design precoders and equalizers for each channel realization.
 
     Args:
-        channels: ``(..., U, U, K, L)``, by receiver and transmitter, without the cross gain.
+        channels: ``(..., *system.channel_shape)``, without the cross gain. For a codec with memory
+            the last batch axis is time; for a wideband codec it is the subband.
         system: The dimensions and cross gains.
-        codebook: Quantizes the cooperative feedback; None means perfect feedback. For the paper's
-            scheme its codewords are L×Np (L×Ne with more than two users). A scheme that needs
-            no feedback ignores it.
-        scheme: One of ``coopfeed.SCHEME_NAMES``.
-        receiver: ``"own"`` (the default) or ``"mmse"``.
-        power: The per-stream power limit, for the MMSE receiver and the schemes that adapt to it.
+        codebook: A `Codebook`, a `Codec`, a family's name or a file. Without it or ``bits``,
+            feedback is perfect. For the paper's scheme its codewords are L×Np (L×Ne with more than
+            two users). A scheme that needs no feedback ignores it.
+        scheme: A name, a function or a `Scheme`, as for `simulate`. Default: the system's.
+        receiver: As for `simulate`. ``"sic"`` is not linear, so it gets the MMSE equalizers.
+        power: The SNR's power, not in dB, for the MMSE receiver and the schemes that adapt to it.
+        bits, seed: Of a codebook given by name, of a random one if none is given, or of a scheme
+            that needs no codebook, such as ``"steered"``.
         threads: Default: the cores this process may use.
         **options: The scheme's own.
+
+    Returns:
+        A `Link`, whose arrays have the batch axes of ``channels``.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> channels = cf.Rayleigh().sample(cf.System(), trials=10)
+        >>> link = cf.design(channels, cf.System(), cf.Codebook.random(6, 3, bits=8))
+        >>> link.precoders.shape, link.feedback_bits
+        ((10, 2, 6, 2), 16)
     """
-    check_system(system)
-    chosen = SCHEMES[check_choice("scheme", scheme, SCHEMES)]
-    use_mmse = check_choice("receiver", receiver or "own", RECEIVERS) == "mmse"
-    for option in options:
-        if not chosen.options:
-            raise TypeError(f"scheme {scheme!r} takes no options, got {option!r}")
-        check_choice(f"{scheme} option", option, chosen.options)
-    shape = chosen.codebook_shape(system, options)
-    check_codebook(codebook, scheme, chosen, shape)
+    chosen = find_scheme(scheme, check_any_system(system))
+    use = check_choice("receiver", receiver or system.default_receiver, RECEIVERS)
+    use_mmse = receiver is not None and use != "own"
+    options = _read_options(chosen, options)
     if power is None and (use_mmse or chosen.needs_power):
-        needs = "receiver 'mmse'" if use_mmse else f"scheme {scheme!r}"
+        needs = f"receiver {use!r}" if use_mmse else f"scheme {chosen.name!r}"
         raise ValueError(f"{needs} depends on the SNR: give power")
     limit = 1.0 if power is None else check_real("power", power, positive=True)
-    given = as_numeric("channels", channels)
+    given, depth = as_numeric("channels", channels), len(system.channel_shape)
     check_channel_shape(given.shape, system)
     require_memory(f"a design for channels of shape {given.shape}", 48 * given.size)
+    batch, threads, seed = given.shape[:-depth], resolve_threads(threads), check_seed(seed)
 
-    batch = given.shape[:-4]
-    flat = as_channels(given).reshape(math.prod(batch), *given.shape[-4:])
-    request = Request(flat, system, codebook if shape else None, resolve_threads(threads), options)
+    bits = None if bits is None else check_int("bits", bits, 0, MAX_EMULATED_BITS)
+    is_named = isinstance(codebook, (str, os.PathLike))
+    if codebook is not None and not is_named:
+        size = math.ceil(check_quantizer(codebook).bits)
+        if bits not in (None, size):
+            raise ValueError(f"bits={bits}, but codebook has {codebook.bits:g} bits: give only one")
+        bits = size
+    if need := need_of(chosen, system, options):
+        if is_named or (codebook is None and bits is not None):
+            codebook = need.open(codebook or "random", bits, seed, threads, (batch or (1,))[-1])
+        need.check(codebook)
+
+    flat = as_complex("channels", given).reshape(math.prod(batch), *system.channel_shape)
+    request = Request(
+        flat,
+        system,
+        _feedback(codebook, batch) if need else None,
+        threads,
+        with_defaults(chosen, options),
+        bits=PAPER_BITS if bits is None else bits,
+        seed=seed,
+        receiver=use,
+    )
     built = chosen.build(request)
-    link = built if isinstance(built, Link) else built(limit)
+    link = with_costs(built if isinstance(built, Link) else built(limit), system)
     if use_mmse:
-        powers = np.full(flat.shape[:2], limit)
-        _, best = flat_mmse(flat, system.gain_matrix, link.precoders, powers, True, request.threads)
+        powers = np.full(link.precoders.shape[:2], limit)
+        _, best = system.mmse(flat, link.precoders, powers, True, threads)
         # The bound and the inner equalizers describe the scheme's own receiver.
         link = replace(link, equalizers=best, inner_equalizers=None, interference_bound=None)
-    return unflatten(link, batch)
+    return map_arrays(link, lambda array: array.reshape(batch + array.shape[1:]))
+
+
+def _read_options(scheme: Scheme, given: dict[str, Any]) -> dict[str, Any]:
+    known = {option.name: option for option in scheme.options}
+    for name in given.keys() - known.keys():
+        kind = ValueError if known else TypeError
+        raise kind(not_an_option(name, f"scheme {scheme.name!r}", known))
+    return {name: known[name].read(value) for name, value in given.items()}
+
+
+def _feedback(codebook: Any, batch: tuple[int, ...]) -> Feedback | None:
+    if codebook is None:
+        return None
+    last = max(1, batch[-1]) if batch else 1
+    if not is_wideband(codebook):
+        return Feedback(codebook, num_slots=last if has_memory(codebook) else 1)
+    if last != codebook.num_subbands:
+        raise ValueError(
+            f"codebook codes {codebook.num_subbands} subbands, so the last batch axis of channels "
+            f"must have that length, got the batch {batch}"
+        )
+    return Feedback(codebook, subbands=last)

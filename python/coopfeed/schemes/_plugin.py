@@ -1,76 +1,69 @@
-"""Wraps a user's plain function as a scheme."""
+"""Users' own schemes: a plain function as a `Scheme`, and the checks on what either returns."""
 
 from __future__ import annotations
 
 import inspect
 import math
 from collections.abc import Callable
+from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from coopfeed._core.checks import ComplexArray, as_complex, check_real
-from coopfeed.feedback import Ensemble
-from coopfeed.schemes._contract import Request, Scheme
-from coopfeed.schemes._link import Link
-from coopfeed.systems import System
-
-# Loose enough for precoders that were normalised in single precision.
-_NORM_TOLERANCE = 1e-5
+from coopfeed._core.checks import ComplexArray, as_complex, as_numeric, as_real, check_real
+from coopfeed.feedback import Rows
+from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, name_of
+from coopfeed.schemes._link import COSTS, Link
 
 
 def scheme_from_function(function: Callable[..., Any]) -> Scheme:
-    """Adapt ``function(channels, system[, codebook][, power])``. See `simulate`."""
-    book_parameter, takes_power = _read_signature(function)
-    takes_codebook = book_parameter is not None
-
-    def call(channels: ComplexArray, system: System, book: object, **keywords: Any) -> object:
-        if book_parameter is None:
-            return function(channels, system, **keywords)
-        if book_parameter.kind is book_parameter.POSITIONAL_ONLY:
-            return function(channels, system, book, **keywords)
-        return function(channels, system, **{book_parameter.name: book}, **keywords)
-
-    def design(request: Request, **keywords: float) -> Link:
-        system, book = request.system, request.codebook
-        trials, users = request.channels.shape[:2]
-        precoders = np.empty((trials, users, system.num_tx, system.num_streams), np.complex128)
-        equalizers = np.empty((trials, users, system.num_rx, system.num_streams), np.complex128)
-        converged = np.ones(trials, bool)
-        bits = scalars = 0.0
-        for part, member in book.members(trials) if isinstance(book, Ensemble) else [(..., book)]:
-            # A copy, because other schemes must see the same channels whatever this one does.
-            channels = request.channels[part].copy()
-            link = _as_link(call(channels, system, member, **keywords), request)
-            _store("precoders", link.precoders, precoders[part])
-            _store("equalizers", link.equalizers, equalizers[part])
-            if link.converged is not None:
-                _store("converged", link.converged, converged[part])
-            bits += len(channels) * link.feedback_bits
-            scalars += len(channels) * link.feedback_scalars
-        if (longest := np.linalg.norm(precoders, axis=-2).max()) > 1 + _NORM_TOLERANCE:
-            raise ValueError(
-                f"the scheme's precoders break the per-stream power limit: a column has norm "
-                f"{longest:.6g}, above 1"
-            )
-        return Link(
-            precoders,
-            equalizers,
-            feedback_bits=bits / trials,
-            feedback_scalars=scalars / trials,
-            converged=converged,
-        )
-
-    def build(request: Request) -> Link | Callable[[float], Link]:
-        return (lambda power: design(request, power=power)) if takes_power else design(request)
-
+    """Adapt ``function(channels, system[, codebook][, power])``."""
+    book, takes_power = _read_signature(function)
     return Scheme(
-        build,
-        lambda system, _: (system.num_tx, system.precoder_width) if takes_codebook else None,
+        partial(_build_by_function, function),
+        _system_shape if book else _no_shape,
+        name=name_of(function),
         needs_power=takes_power,
-        needs_codewords=takes_codebook,
+        is_emulable=False,
     )
+
+
+def checked(scheme: Scheme) -> Scheme:
+    """A user's scheme that cannot spoil its input, and whose output is checked."""
+    equalize = scheme.equalize and partial(_equalize_checked, scheme.equalize)
+    return replace(scheme, build=partial(_build_checked, scheme), equalize=equalize)
+
+
+def _system_shape(system: Any, options: Options) -> CodebookShape:
+    shape: CodebookShape = system.feedback_shape
+    return shape
+
+
+def _no_shape(system: Any, options: Options) -> CodebookShape:
+    return None
+
+
+def _build_by_function(
+    function: Callable[..., Any], request: Request
+) -> Link | Callable[[float], Link]:
+    parameter, takes_power = _read_signature(function)
+    feedback, system, count = request.feedback, request.system, len(request.channels)
+
+    def design(**keywords: Any) -> Link:
+        parts = []
+        for rows, book in feedback.parts(count) if feedback else [(slice(None), None)]:
+            # A copy, because other schemes must see the same channels whatever this one does.
+            arguments = [request.channels[rows].copy(), system]
+            if parameter and parameter.kind is parameter.POSITIONAL_ONLY:
+                arguments.append(book)
+            elif parameter:
+                keywords[parameter.name] = book
+            link = _as_link(function(*arguments, **keywords), request, parameter is not None)
+            parts.append((rows, _check_link(link, system, len(arguments[0]))))
+        return _join(parts, count)
+
+    return (lambda power: design(power=power)) if takes_power else design()
 
 
 def _read_signature(function: Callable[..., Any]) -> tuple[inspect.Parameter | None, bool]:
@@ -95,24 +88,96 @@ def _read_signature(function: Callable[..., Any]) -> tuple[inspect.Parameter | N
     return book, "power" in parameters
 
 
-def _as_link(returned: object, request: Request) -> Link:
+def _as_link(returned: object, request: Request, takes_codebook: bool) -> Link:
     if isinstance(returned, Link):
-        if returned.feedback_bits != math.inf:
-            check_real("the scheme's feedback_bits", returned.feedback_bits, 0)
-        check_real("the scheme's feedback_scalars", returned.feedback_scalars, 0)
         return returned
     if not isinstance(returned, (tuple, list)) or len(returned) != 2:
         raise TypeError(
             "a scheme function must return (precoders, equalizers) or a Link, "
             f"got {type(returned).__name__}"
         )
-    users = request.system.num_users
-    bits = 0 if request.codebook is None else request.feedback_bits(users * (users - 1))
+    bits = request.feedback_bits(request.system.num_messages) if takes_codebook else 0
     return Link(returned[0], returned[1], feedback_bits=bits)
 
 
-def _store(name: str, value: NDArray[Any], out: NDArray[Any]) -> None:
-    array = as_complex(f"the scheme's {name}", value)
-    if array.shape != out.shape:
-        raise ValueError(f"the scheme's {name} must have shape {out.shape}, got {array.shape}")
-    out[...] = array != 0 if out.dtype == bool else array
+def _join(parts: list[tuple[Rows, Link]], count: int) -> Link:
+    """One link from those of several sets of rows. It has the fields that all of them have."""
+    if len(parts) == 1:
+        return parts[0][1]
+    joined: dict[str, Any] = {}
+    for field in fields(Link):
+        values = [getattr(link, field.name) for _, link in parts]
+        if any(value is None for value in values):
+            continue
+        if isinstance(values[0], np.ndarray):
+            joined[field.name] = np.empty((count, *values[0].shape[1:]), values[0].dtype)
+            for (rows, _), value in zip(parts, values, strict=True):
+                joined[field.name][rows] = value
+        elif field.name in COSTS:
+            sizes = [len(link.precoders) for _, link in parts]
+            joined[field.name] = float(np.dot(values, sizes) / count)
+        else:
+            joined[field.name] = values[0]
+    return Link(**joined)
+
+
+def _build_checked(scheme: Scheme, request: Request) -> Link | Callable[[float], Link]:
+    built = scheme.build(_copied(request))
+    check = partial(_check_link, system=request.system, count=len(request.channels))
+    if not scheme.needs_power:
+        return check(built)
+    if not callable(built):
+        raise TypeError("with needs_power, the scheme's build must return a function of the power")
+    return lambda power: check(built(power))
+
+
+def _equalize_checked(
+    equalize: Callable[[Request, Link], ComplexArray], request: Request, link: Link
+) -> ComplexArray:
+    returned = equalize(_copied(request), link)
+    return _check_shape("equalizers", as_complex, returned, link.equalizers.shape)
+
+
+def _copied(request: Request) -> Request:
+    band = None if request.band is None else request.band.copy()
+    return replace(request, channels=request.channels.copy(), band=band)
+
+
+def _check_link(link: object, system: Any, count: int) -> Link:
+    if not isinstance(link, Link):
+        raise TypeError(f"the scheme's build must return a Link, got {type(link).__name__}")
+    users, streams = system.num_receivers, system.num_streams
+    real = partial(as_real, minimum=0)
+    # Where the shape ends in an ellipsis, the scheme chooses the further axes.
+    expected: dict[str, tuple[Callable[..., Any], tuple[Any, ...]]] = {
+        "precoders": (as_complex, (count, users, system.num_tx, streams)),
+        "equalizers": (as_complex, (count, users, system.num_rx, streams)),
+        "feedback_index": (as_numeric, (count, ...)),
+        "quantization_error": (real, (count, ...)),
+        "interference_bound": (real, (count, users, users)),
+        "inner_precoders": (as_complex, (count, users, system.num_tx, ...)),
+        "inner_equalizers": (as_complex, (count, users, system.num_rx, ...)),
+        "converged": (lambda name, value: as_numeric(name, value) != 0, (count,)),
+        "payloads": (as_numeric, (count, ...)),
+    }
+    values: dict[str, Any] = {
+        name: _check_shape(name, convert, getattr(link, name), shape)
+        for name, (convert, shape) in expected.items()
+        if getattr(link, name) is not None or name in ("precoders", "equalizers")
+    }
+    for name in COSTS:
+        if getattr(link, name) not in (None, math.inf):
+            values[name] = check_real(f"the scheme's {name}", getattr(link, name), 0)
+    system.check_power(values["precoders"])
+    return replace(link, **values)
+
+
+def _check_shape(
+    name: str, convert: Callable[..., Any], value: Any, shape: tuple[Any, ...]
+) -> ComplexArray:
+    array: ComplexArray = convert(f"the scheme's {name}", value)
+    known = shape[:-1] if shape[-1] is ... else shape
+    if (array.shape if known == shape else array.shape[: len(known)]) != known:
+        wanted = str(shape).replace("Ellipsis", "...")
+        raise ValueError(f"the scheme's {name} must have shape {wanted}, got {array.shape}")
+    return array

@@ -1,24 +1,54 @@
-"""The schemes that can be selected by name."""
+"""Finds a scheme by its name, or adapts a user's own."""
 
 from __future__ import annotations
 
-from coopfeed.schemes._contract import Scheme
-from coopfeed.schemes.interference._adaptive import ADAPTIVE
-from coopfeed.schemes.interference._aligned import ALIGNED
-from coopfeed.schemes.interference._baselines import COORDINATION, EIGENBEAM, NO_CSIT
-from coopfeed.schemes.interference._cooperative import COOPERATIVE, PERFECT
-from coopfeed.schemes.interference._min_leakage import MIN_LEAKAGE
-from coopfeed.schemes.interference._rate_seeking import MAX_SINR, WMMSE
+import difflib
+from collections.abc import Iterable
+from typing import Any
 
-SCHEMES: dict[str, Scheme] = {
-    "cooperative": COOPERATIVE,
-    "perfect": PERFECT,
-    "coordination": COORDINATION,
-    "no-csit": NO_CSIT,
-    "eigenbeam": EIGENBEAM,
-    "aligned": ALIGNED,
-    "adaptive": ADAPTIVE,
-    "min-leakage": MIN_LEAKAGE,
-    "max-sinr": MAX_SINR,
-    "wmmse": WMMSE,
+from coopfeed._core.checks import check_choice
+from coopfeed.schemes import interference
+from coopfeed.schemes._contract import Scheme
+from coopfeed.schemes._plugin import checked, scheme_from_function
+from coopfeed.systems import BaseSystem
+
+# Each lists its schemes in ``ALL``, and gives `compare` its defaults with ``compared``.
+_FOLDERS: dict[str, Any] = {"interference": interference}
+
+SCHEMES: dict[str, dict[str, Scheme]] = {
+    kind: {scheme.name: scheme for scheme in folder.ALL} for kind, folder in _FOLDERS.items()
 }
+
+
+def find_scheme(scheme: object, system: BaseSystem) -> Scheme:
+    """The scheme that a name, a function or a `Scheme` stands for. None is the system's default."""
+    if isinstance(scheme, Scheme):
+        return checked(scheme)
+    if callable(scheme):
+        return scheme_from_function(scheme)
+    named = SCHEMES[system.kind]
+    if scheme is None:
+        return named[system.default_scheme]
+    for kind, others in SCHEMES.items():
+        if isinstance(scheme, str) and scheme not in named and scheme in others:
+            raise ValueError(
+                f"scheme {scheme!r} is for system {kind!r}, not {system.kind!r}: "
+                f"choose from {', '.join(named)}"
+            )
+    return named[check_choice("scheme", scheme, named)]
+
+
+def default_comparison(system: BaseSystem) -> list[str]:
+    """Every scheme for this kind of system, with the settings that show it best."""
+    listed: list[str] = _FOLDERS[system.kind].compared(system)
+    names = {text.partition(":")[0] for text in listed}
+    return listed + [name for name in SCHEMES[system.kind] if name not in names]
+
+
+def not_an_option(name: str, owner: str, options: Iterable[str]) -> str:
+    """The message for an option that ``owner`` lacks."""
+    known = list(options)
+    nearest = difflib.get_close_matches(name, known, n=1)
+    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    taken = f"{hint}(it takes {', '.join(known)})" if known else "it takes no options"
+    return f"{name} is not an option of {owner}: {taken}"

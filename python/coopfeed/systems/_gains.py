@@ -55,6 +55,25 @@ class Gains:
         return Gains(self.signal, worst, self.bound)
 
 
+def gain_matrix(cross_gain: ArrayLike, num_users: int) -> RealArray:
+    """Expand ``cross_gain`` to power gains ``[receiver, transmitter]`` with a unit diagonal."""
+    gains = as_real("cross_gain", cross_gain, minimum=0)
+    if gains.shape not in ((), (num_users,), (num_users, num_users)):
+        raise ValueError(
+            f"cross_gain must be a number, one gain per receiver ({num_users},) or a matrix "
+            f"({num_users}, {num_users}), got shape {gains.shape}"
+        )
+    if gains.ndim == 2 and not np.isin(gains.diagonal(), (0, 1)).all():
+        raise ValueError(
+            f"the diagonal of cross_gain must be 1 (or 0 for 'unused'), got {gains.diagonal()}: "
+            "direct links have unit gain, so scale the channels or the powers instead"
+        )
+    matrix = np.empty((num_users, num_users))
+    matrix[:] = gains[:, None] if gains.ndim == 1 else gains
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
 def as_powers(power: ArrayLike, shape: tuple[int, ...]) -> RealArray:
     """Broadcast per-user powers against ``shape``, which is ``(..., U)``."""
     powers = as_real("power", power, minimum=0)

@@ -2,38 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopfeed._core.checks import RealArray, as_real, check_int
+from coopfeed._core.checks import ComplexArray, RealArray, check_int
 from coopfeed._core.limits import MAX_ANTENNAS, MAX_USERS
+from coopfeed.systems._base import POWER_TOLERANCE, BaseSystem
+from coopfeed.systems._gains import Gains, gain_matrix
+from coopfeed.systems._receivers import flat_gains, flat_mmse
 
+_MAX_GAINS_SHOWN = 16
 _PAPER_WIDTH = 3
 
 
-def gain_matrix(cross_gain: ArrayLike, num_users: int) -> RealArray:
-    """Expand ``cross_gain`` to power gains ``[receiver, transmitter]`` with a unit diagonal."""
-    gains = as_real("cross_gain", cross_gain, minimum=0)
-    if gains.shape not in ((), (num_users,), (num_users, num_users)):
-        raise ValueError(
-            f"cross_gain must be a number, one gain per receiver ({num_users},) or a matrix "
-            f"({num_users}, {num_users}), got shape {gains.shape}"
-        )
-    if gains.ndim == 2 and not np.isin(gains.diagonal(), (0, 1)).all():
-        raise ValueError(
-            f"the diagonal of cross_gain must be 1 (or 0 for 'unused'), got {gains.diagonal()}: "
-            "direct links have unit gain, so scale the channels or the powers instead"
-        )
-    matrix = np.empty((num_users, num_users))
-    matrix[:] = gains[:, None] if gains.ndim == 1 else gains
-    np.fill_diagonal(matrix, 1.0)
-    return matrix
-
-
 @dataclass(frozen=True, init=False)
-class System:
+class System(BaseSystem):
     """A MIMO interference channel. The defaults are the paper's.
 
     Receiver ``m`` sees ``y = Σ_n sqrt(gain[m, n])·H[m, n]·x[n] + noise``, with unit noise power
@@ -48,11 +35,19 @@ class System:
         cross_gain: Power gain ν of the cross links: a number, one per receiver, or a matrix
             ``[receiver, transmitter]``.
         num_users: Transmitter-receiver pairs, U.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> system = cf.System(num_tx=6, num_rx=3, num_streams=2)
+        >>> system.channel_shape, system.precoder_width
+        ((2, 2, 3, 6), 3)
     """
 
-    num_tx: int
-    num_rx: int
-    num_streams: int
+    kind: ClassVar[str] = "interference"
+    snr_meaning: ClassVar[str] = "per stream"
+    default_scheme: ClassVar[str] = "cooperative"
+    has_power_control: ClassVar[bool] = True
+
     precoder_width: int
     equalizer_width: int
     cross_gain: float | tuple[tuple[float, ...], ...]
@@ -124,6 +119,83 @@ class System:
     def needs_feedback(self) -> bool:
         """False when receivers can null all interference alone: K ≥ Ne + (U−1)·Np."""
         return self.num_rx < self.equalizer_width + (self.num_users - 1) * self.precoder_width
+
+    @property
+    def num_transmitters(self) -> int:
+        return self.num_users
+
+    @property
+    def feedback_shape(self) -> tuple[int, int]:
+        return self.num_tx, self.precoder_width
+
+    @property
+    def num_messages(self) -> int:
+        return self.num_users * (self.num_users - 1)
+
+    @property
+    def link_gains(self) -> RealArray:
+        return self.gain_matrix
+
+    def direct_channels(self, channels: ComplexArray) -> ComplexArray:
+        users = np.arange(self.num_users)
+        return channels[:, users, users]
+
+    def measure(
+        self,
+        channels: ComplexArray,
+        precoders: ComplexArray,
+        equalizers: ComplexArray,
+        threads: int,
+    ) -> Gains:
+        return flat_gains(channels, self.gain_matrix, precoders, equalizers, threads)
+
+    def mmse(
+        self,
+        channels: ComplexArray,
+        precoders: ComplexArray,
+        powers: RealArray,
+        with_equalizers: bool,
+        threads: int,
+    ) -> tuple[RealArray, ComplexArray]:
+        return flat_mmse(channels, self.gain_matrix, precoders, powers, with_equalizers, threads)
+
+    def check_power(self, precoders: ComplexArray) -> None:
+        if (longest := np.linalg.norm(precoders, axis=-2).max(initial=0)) > 1 + POWER_TOLERANCE:
+            raise ValueError(
+                f"the scheme's precoders break the per-stream power limit: a column has norm "
+                f"{longest:.6g}, above 1"
+            )
+
+    @staticmethod
+    def describe(config: Mapping[str, Any]) -> str:
+        return (
+            "{num_users} users, L={num_tx}, K={num_rx}, M={num_streams}, Np={precoder_width}, "
+            "Ne={equalizer_width}, "
+        ).format(**config) + _describe_gains(np.array(config["cross_gain"]))
+
+    @staticmethod
+    def sizes(channel_shape: tuple[int, ...]) -> dict[str, int]:
+        return dict(zip(("num_users", "num_rx", "num_tx"), channel_shape[1:], strict=True))
+
+    def resized(self, **sizes: Any) -> System:
+        """A width that is left out keeps its value if it can, else takes the nearest that fits."""
+        try:
+            return System(**asdict(self) | sizes)
+        except ValueError:
+            free = {"precoder_width": None, "equalizer_width": None}
+            return System(**asdict(self) | free | sizes)
+
+
+def _describe_gains(gains: RealArray) -> str:
+    """Spelled out, since the text 0,5 is two gains."""
+    if gains.ndim == 0:
+        return f"cross gain {gains:g}"
+    cross = gains[~np.eye(len(gains), dtype=bool)].reshape(len(gains), -1)
+    if (cross == cross[:, :1]).all() and len(cross) <= _MAX_GAINS_SHOWN:
+        return f"cross gains {', '.join(f'{gain:g}' for gain in cross[:, 0])} by receiver"
+    if gains.size > _MAX_GAINS_SHOWN:
+        return f"cross gains from {cross.min():g} to {cross.max():g}"
+    return f"cross gains [{'; '.join(' '.join(f'{gain:g}' for gain in row) for row in gains)}]"
 
 
 def check_pairwise_nulling(system: System) -> None:

@@ -17,8 +17,7 @@ from coopfeed._core.checks import (
 )
 from coopfeed._core.limits import MAX_ANTENNAS, MAX_USERS, require_memory
 from coopfeed._core.native import kernels
-from coopfeed.systems._gains import Gains, as_powers
-from coopfeed.systems._interference import gain_matrix
+from coopfeed.systems._gains import Gains, as_powers, gain_matrix
 
 OVERFLOW = "power times the channel gain overflows float64: rescale them"
 
@@ -110,6 +109,22 @@ class _Inputs:
 
     def unflatten(self, array: RealArray) -> RealArray:
         return array.reshape(self.batch + array.shape[1:])
+
+
+def flat_gains(
+    channels: ComplexArray,
+    gains: RealArray,
+    precoders: ComplexArray,
+    equalizers: ComplexArray,
+    threads: int,
+) -> Gains:
+    """The gains' kernel on finite arrays with one batch axis."""
+    signal, interference, finite = kernels.measure(
+        channels, gains, precoders, equalizers, None, threads
+    )
+    if not finite:
+        raise ValueError(OVERFLOW)
+    return Gains(signal, interference)
 
 
 def flat_mmse(

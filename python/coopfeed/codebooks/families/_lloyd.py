@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coopfeed._core.checks import ComplexArray, IndexArray, check_int, check_seed, resolve_threads
 from coopfeed._core.limits import require_memory
 from coopfeed._core.linalg import adjoint
+from coopfeed._core.progress import progress_bar
 from coopfeed.codebooks._codebook import Codebook
 from coopfeed.codebooks.families._isotropic import generator, isotropic
 from coopfeed.codebooks.families._shape import as_bases, check_dimensions, resolve_size
@@ -31,6 +34,7 @@ def lloyd_codebook(
     seed: int = 0,
     iterations: int = 50,
     threads: int | None = None,
+    progress: bool | None = None,
 ) -> Codebook:
     """Codewords trained to lower the mean squared chordal distance to a source of subspaces.
 
@@ -47,6 +51,18 @@ def lloyd_codebook(
         seed: Picks the starting codewords and the isotropic samples.
         iterations: Most iterations. With ``training``, it stops once no sample changes its cell.
         threads: Default: the cores this process may use. The result does not depend on it.
+        progress: Show a progress bar. Default: on a terminal.
+
+    Returns:
+        A `Codebook` of N codewords, each L×p.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> cf.lloyd_codebook(num_antennas=4, rank=1, bits=3, iterations=5)
+        <Codebook of 8 codewords in G(4,1)>
+
+    References:
+        Lloyd (1982), *Least squares quantization in PCM*.
     """
     num_antennas, rank = check_dimensions(num_antennas, rank)
     size = resolve_size(bits, size, MAX_ISOTROPIC_SIZE if training is None else MAX_TRAINED_SIZE)
@@ -55,18 +71,25 @@ def lloyd_codebook(
     threads = resolve_threads(threads)
     require_memory(f"training {size} codewords", 80 * size * num_antennas**2)
     if training is None:
-        return Codebook(_train_isotropic((size, num_antennas, rank), rng, iterations, threads))
+        with progress_bar(iterations, "iterations", progress) as advance:
+            shape = size, num_antennas, rank
+            return Codebook(_train_isotropic(shape, rng, iterations, threads, advance))
     samples = as_bases("training", training, num_antennas, rank, threads)
     samples = samples.reshape(-1, num_antennas, rank)
     if len(samples) < size:
         raise ValueError(
             f"training has {len(samples)} subspaces, fewer than the {size} codewords to train"
         )
-    return Codebook(_train(samples, size, rng, iterations, threads))
+    with progress_bar(iterations, "iterations", progress) as advance:
+        return Codebook(_train(samples, size, rng, iterations, threads, advance))
 
 
 def _train_isotropic(
-    shape: tuple[int, int, int], rng: np.random.Generator, iterations: int, threads: int
+    shape: tuple[int, int, int],
+    rng: np.random.Generator,
+    iterations: int,
+    threads: int,
+    advance: Callable[[int], object],
 ) -> ComplexArray:
     size, num_antennas, rank = shape
     count = max(_MIN_SAMPLES, _SAMPLES_PER_CODEWORD * size)
@@ -76,21 +99,27 @@ def _train_isotropic(
     sums = codewords @ adjoint(codewords)
     for iteration in range(iterations):
         samples = isotropic(rng, count, num_antennas, rank)
-        cells = Codebook(codewords).search(samples, threads=threads).index
+        cells = Codebook(codewords).search(samples, threads=threads, progress=False).index
         # A short memory lets codewords travel; a long one at the end averages out sampling noise.
         sums *= 0.1 if iteration < 0.8 * iterations else 0.9
         sums += _projector_sums(samples, cells, size)
         codewords = _centroids(sums, rank)
+        advance(1)
     return codewords
 
 
 def _train(
-    samples: ComplexArray, size: int, rng: np.random.Generator, iterations: int, threads: int
+    samples: ComplexArray,
+    size: int,
+    rng: np.random.Generator,
+    iterations: int,
+    threads: int,
+    advance: Callable[[int], object],
 ) -> ComplexArray:
     codewords = _starting_codewords(samples, size, rng, threads)
     previous = None
     for _ in range(iterations):
-        match = Codebook(codewords).search(samples, threads=threads)
+        match = Codebook(codewords).search(samples, threads=threads, progress=False)
         if previous is not None and np.array_equal(match.index, previous):
             break
         previous = match.index
@@ -99,6 +128,7 @@ def _train(
         empty = np.flatnonzero(np.bincount(match.index, minlength=size) == 0)
         if empty.size:
             codewords[empty] = samples[np.argsort(-match.distance, kind="stable")[: empty.size]]
+        advance(1)
     return codewords
 
 
@@ -109,7 +139,9 @@ def _starting_codewords(
     chosen = batch = rng.integers(len(samples), size=1)
     squared = np.full(len(samples), np.inf)
     while len(chosen) < size:
-        distance = Codebook(samples[batch]).search(samples, threads=threads).distance
+        distance = (
+            Codebook(samples[batch]).search(samples, threads=threads, progress=False).distance
+        )
         squared = np.minimum(squared, distance**2)
         # The winners of this race are a draw without replacement, in proportion to `squared`.
         speed = squared / rng.standard_exponential(len(samples))

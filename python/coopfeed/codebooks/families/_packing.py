@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 
 import numpy as np
@@ -11,6 +12,7 @@ from coopfeed._core.checks import ComplexArray, RealArray, check_int, check_seed
 from coopfeed._core.limits import require_memory
 from coopfeed._core.linalg import adjoint
 from coopfeed._core.pool import ordered_map, raise_if_cancelled
+from coopfeed._core.progress import progress_bar
 from coopfeed.codebooks._codebook import Codebook
 from coopfeed.codebooks.families._isotropic import generator, isotropic
 from coopfeed.codebooks.families._shape import check_dimensions, resolve_size
@@ -35,6 +37,7 @@ def packed_codebook(
     iterations: int = 200,
     restarts: int | None = None,
     threads: int | None = None,
+    progress: bool | None = None,
 ) -> Codebook:
     """Codewords whose smallest chordal distance is as large as the optimiser can make it.
 
@@ -51,6 +54,19 @@ def packed_codebook(
         restarts: Starting points, of which the best result is kept. Default: from 8 for small
             codebooks down to 1 for large ones.
         threads: Restarts that run at once. Default: the cores this process may use.
+        progress: Show a progress bar. Default: on a terminal.
+
+    Returns:
+        A `Codebook` of N codewords, each L×p.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> book = cf.packed_codebook(num_antennas=2, rank=1, bits=2)
+        >>> print(round(book.search(book[0], k=2).distance[1] ** 2, 3))  # a tetrahedron's 2/3
+        0.667
+
+    References:
+        Conway, Hardin and Sloane (1996), *Packing lines, planes, etc.*
     """
     num_antennas, rank = check_dimensions(num_antennas, rank, MAX_PACKING_ANTENNAS)
     size = resolve_size(bits, size, min(MAX_PACKING_SIZE, MAX_PACKING_ROWS // num_antennas))
@@ -73,11 +89,12 @@ def packed_codebook(
 
     def attempt(restart: int) -> tuple[float, ComplexArray]:
         start = isotropic(generator(seed, "packing", restart), *shape)
-        codewords = _spread(start, iterations)
+        codewords = _spread(start, iterations, advance)
         return _overlaps(codewords @ adjoint(codewords)).max(), codewords
 
     # Threaded BLAS rounds differently for each thread count, and is slower at these sizes.
     with (
+        progress_bar(restarts * len(_SHARPNESS) * iterations, "steps", progress) as advance,
         threadpool_limits(1, "blas"),
         closing(ordered_map(attempt, range(restarts), workers)) as runs,
     ):
@@ -85,7 +102,9 @@ def packed_codebook(
     return Codebook(best)
 
 
-def _spread(codewords: ComplexArray, iterations: int) -> ComplexArray:
+def _spread(
+    codewords: ComplexArray, iterations: int, advance: Callable[[int], object]
+) -> ComplexArray:
     from scipy.optimize import minimize
 
     shape = codewords.shape
@@ -102,8 +121,10 @@ def _spread(codewords: ComplexArray, iterations: int) -> ComplexArray:
             args=(sharpness,),
             jac=True,
             method="L-BFGS-B",
+            callback=lambda _: advance(1),
             options={"maxiter": iterations, "maxfun": 20 * iterations, "ftol": 1e-13, "gtol": 0},
         )
+        advance(max(0, iterations - result.nit))
         codewords = np.linalg.qr(result.x.view(np.complex128).reshape(shape))[0]
     return codewords
 

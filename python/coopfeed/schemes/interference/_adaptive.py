@@ -15,10 +15,11 @@ from coopfeed._core.checks import ComplexArray, RealArray
 from coopfeed._core.linalg import adjoint, svd
 from coopfeed._core.native import kernels
 from coopfeed._core.pool import raise_if_cancelled
-from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, require_two_users
-from coopfeed.schemes._link import Link
+from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme
+from coopfeed.schemes._link import Link, pilot_symbols
 from coopfeed.schemes.interference._baselines import eigenbeam
-from coopfeed.schemes.interference._nudge import choose_inner_precoders
+from coopfeed.schemes.interference._nudge import can_try_codewords, choose_inner_precoders
+from coopfeed.schemes.interference._pairs import require_two_users
 from coopfeed.systems import System, flat_mmse, sum_rate
 
 # Every split of the streams is tried, and there are (M+1)² − 1.
@@ -30,6 +31,11 @@ _FREE_ROUNDS = (1.0, 1.0)
 _INNER_ROUNDS = (0.0, 0.2, 0.5)
 _LAST_ROUND = 0.5
 _POWER_LEVELS = (0.1, 0.01)
+_WEAKER_RULE = (
+    "Emulated codebooks and codecs have no codewords to try, so adaptive uses a weaker rule, which "
+    "lowers its rate: it takes over 40 bits to match 12 searched ones. Use feedback='search', or "
+    "scheme 'steered'."
+)
 
 
 class _Air:
@@ -40,12 +46,13 @@ class _Air:
         self._powers = np.full(start.shape[:2], power)
         self.threads = request.threads
         self.best, self._best_rate = start.copy(), np.full(len(start), -np.inf)
-        self.scalars = 0
+        # Each receiver has already sent its eigenbeams.
+        self.rounds, self.matrices = 0, 2
 
     def offer(self, precoders: ComplexArray) -> RealArray:
         """Each receiver measures its rate and tells the other, so both know the sum."""
         raise_if_cancelled()
-        self.scalars += 2
+        self.rounds += 1
         rate = sum_rate(self.receive(precoders, False)[0])
         better = rate > self._best_rate
         self.best[better], self._best_rate[better] = precoders[better], rate[better]
@@ -60,6 +67,7 @@ class _Air:
 
     def report(self, precoders: ComplexArray, user: int) -> ComplexArray:
         """Data-link feedback: the direct channel, whitened against the interference heard."""
+        self.matrices += 1
         return kernels.whiten(
             self._channels, self._gains, precoders, self._powers, user, self.threads
         )
@@ -132,11 +140,22 @@ def _build(request: Request) -> Callable[[float], Link]:
         index, inner = choose_inner_precoders(request, eigenbeams)
         bits = request.feedback_bits(2)
 
+    is_blind = request.feedback is not None and not can_try_codewords(request)
+
     def at_power(power: float) -> Link:
         air = _Air(request, power, eigenbeams)
         _search(air, eigenbeams, inner)
         equalizers = air.receive(air.best, True)[1]
-        return Link(air.best, equalizers, index, feedback_bits=bits, feedback_scalars=air.scalars)
+        return Link(
+            air.best,
+            equalizers,
+            index,
+            feedback_bits=bits,
+            feedback_scalars=2 * air.rounds,
+            pilot_symbols=pilot_symbols(request.system, air.rounds),
+            data_link_matrices=air.matrices,
+            notes=(_WEAKER_RULE,) * is_blind,
+        )
 
     return at_power
 
@@ -153,4 +172,4 @@ def _codebook_shape(system: System, options: Options) -> CodebookShape:
     return system.num_tx, system.precoder_width
 
 
-ADAPTIVE = Scheme(_build, _codebook_shape, needs_power=True)
+ADAPTIVE = Scheme(_build, _codebook_shape, name="adaptive", needs_power=True)

@@ -12,44 +12,40 @@ from coopfeed.schemes._contract import (
     Request,
     Scheme,
     first_axes,
-    require_two_users,
 )
 from coopfeed.schemes._link import Link
-from coopfeed.systems import System
-
-# Weaker modes than this, relative to the strongest, are left alone rather than inverted.
-_SINGULAR = 1e-13
+from coopfeed.schemes.interference._pairs import outgoing_channels, require_two_users
+from coopfeed.systems import System, zero_forcing
 
 
 def _protected_rows(system: System) -> int:
     return min(system.num_rx, system.num_tx - system.num_streams)
 
 
-def _zero_forcing(request: Request, precoders: ComplexArray, rows: int) -> ComplexArray:
-    """Equalizers that separate a link's own streams on its first ``rows`` antennas."""
+def _zero_forcing(request: Request, precoders: ComplexArray) -> ComplexArray:
+    """Separates a link's own streams on its protected antennas, or on all if those are too few."""
+    system = request.system
+    rows = _protected_rows(system)
+    rows = rows if rows >= system.num_streams else system.num_rx
     effective = request.direct_channels[..., :rows, :] @ precoders
-    u, s, vh = svd(effective, full_matrices=False, threads=request.threads)
-    strongest = s[..., :1]
-    inverse = np.divide(strongest, s, out=np.zeros_like(s), where=s > _SINGULAR * strongest)
-    filters = (u * inverse[..., None, :]) @ vh
-    norms = np.linalg.norm(filters, axis=-2, keepdims=True)
-    equalizers = np.zeros((*s.shape[:2], request.system.num_rx, s.shape[2]), np.complex128)
-    np.divide(filters, norms, out=equalizers[..., :rows, :], where=norms > 0)
+    equalizers = np.zeros((*precoders.shape[:2], system.num_rx, system.num_streams), np.complex128)
+    equalizers[..., :rows, :] = zero_forcing(effective, request.threads)
     return equalizers
 
 
 def _coordination(request: Request) -> Link:
     """Each precoder avoids the other receiver's first antennas, and is fed back whole."""
     streams, rows = request.system.num_streams, _protected_rows(request.system)
-    vh = svd(request.outgoing_channels[..., :rows, :], threads=request.threads).Vh
+    vh = svd(outgoing_channels(request)[..., :rows, :], threads=request.threads).Vh
     ideal = np.ascontiguousarray(adjoint(vh[..., -streams:, :]))
     index, squared_distance, precoders = request.feed_back(ideal)
     return Link(
         precoders,
-        _zero_forcing(request, precoders, rows),
+        _zero_forcing(request, precoders),
         index,
         squared_distance / streams,
         feedback_bits=request.feedback_bits(2),
+        data_link_matrices=0,
     )
 
 
@@ -66,9 +62,9 @@ def _coordination_shape(system: System, options: Options) -> CodebookShape:
 def _no_csit(request: Request) -> Link:
     """A fixed precoder, with coordination's receiver wherever that one exists."""
     system = request.system
-    precoders, rows = first_axes(request, system.num_streams), _protected_rows(system)
-    rows = rows if rows >= system.num_streams else system.num_rx
-    return Link(precoders, _zero_forcing(request, precoders, rows))
+    precoders = first_axes(request, system.num_streams)
+    equalizers, pilots = _zero_forcing(request, precoders), system.num_users * system.num_streams
+    return Link(precoders, equalizers, pilot_symbols=pilots, data_link_matrices=0)
 
 
 def eigenbeam(request: Request) -> Link:
@@ -79,6 +75,16 @@ def eigenbeam(request: Request) -> Link:
     return Link(precoders, np.ascontiguousarray(u[..., :streams]))
 
 
-COORDINATION = Scheme(_coordination, _coordination_shape)
-NO_CSIT = Scheme(_no_csit)
-EIGENBEAM = Scheme(eigenbeam)
+def _equalize_protected(request: Request, link: Link) -> ComplexArray:
+    return _zero_forcing(request, link.precoders)
+
+
+def _equalize_all(request: Request, link: Link) -> ComplexArray:
+    return zero_forcing(request.direct_channels @ link.precoders, request.threads)
+
+
+COORDINATION = Scheme(
+    _coordination, _coordination_shape, name="coordination", equalize=_equalize_protected
+)
+NO_CSIT = Scheme(_no_csit, name="no-csit", equalize=_equalize_protected)
+EIGENBEAM = Scheme(eigenbeam, equalize=_equalize_all)

@@ -10,8 +10,8 @@ from coopfeed._core.checks import ComplexArray
 from coopfeed._core.linalg import adjoint, svd
 from coopfeed._core.native import kernels
 from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, first_axes
-from coopfeed.schemes._link import Link
-from coopfeed.systems import System, check_pairwise_nulling
+from coopfeed.schemes._link import Link, pilot_symbols
+from coopfeed.systems import System, check_pairwise_nulling, zero_forcing
 
 
 def complete(
@@ -39,7 +39,27 @@ def complete(
         equalizers,
         inner_precoders=inner_precoders,
         inner_equalizers=designed if inner_equalizers is None else inner_equalizers,
+        pilot_symbols=pilot_symbols(system, columns=inner_precoders.shape[-1]),
     )
+
+
+def equalize(request: Request, link: Link) -> ComplexArray:
+    """Listen where the inner precoders now interfere least, and separate the own streams there."""
+    sent = link.precoders if link.inner_precoders is None else link.inner_precoders
+    width = (link.equalizers if link.inner_equalizers is None else link.inner_equalizers).shape[-1]
+    return _separate(request, link, complete(request, sent, width).inner_equalizers)
+
+
+def _separate(request: Request, link: Link, inner: ComplexArray | None) -> ComplexArray:
+    assert inner is not None
+    effective = adjoint(inner) @ (request.direct_channels @ link.precoders)
+    return inner @ zero_forcing(effective, request.threads)
+
+
+def _equalize(request: Request, link: Link) -> ComplexArray:
+    if request.system.num_users == 2 or not request.system.needs_feedback:
+        return equalize(request, link)
+    return _separate(request, link, _quietest_directions(request))
 
 
 def _build(request: Request) -> Link:
@@ -65,7 +85,7 @@ def _two_users(request: Request) -> Link:
     system = request.system
     gains, width = system.gain_matrix, system.equalizer_width
     # After quantization the inner equalizer is redesigned, so only perfect feedback keeps it.
-    keep_equalizers = request.codebook is None and width < system.num_rx
+    keep_equalizers = request.feedback is None and width < system.num_rx
     ideal, equalizers, eigenvalues = kernels.design_inner(
         request.channels, gains, system.precoder_width, width, keep_equalizers, request.threads
     )
@@ -93,8 +113,7 @@ def _many_users(request: Request) -> Link:
     gains = system.gain_matrix[victims, sources]
     cross = request.channels[:, victims, sources]
 
-    incoming = _side_by_side(np.sqrt(gains)[:, None, None] * cross, users)
-    equalizers = _last_left_vectors(incoming, width, threads)
+    equalizers = _quietest_directions(request)
     heard, strengths, _ = svd(adjoint(cross) @ equalizers[:, victims], False, threads=threads)
     index, squared_distance, avoided = request.feed_back(heard)
     by_source = _side_by_side(avoided[:, np.argsort(sources, kind="stable")], users)
@@ -111,7 +130,17 @@ def _many_users(request: Request) -> Link:
         quantization_error=errors,
         interference_bound=bound,
         feedback_bits=request.feedback_bits(len(victims)),
+        num_messages=len(victims),
     )
+
+
+def _quietest_directions(request: Request) -> ComplexArray:
+    """Where each receiver hears least of the other transmitters, whatever they send."""
+    system = request.system
+    crossing = ~np.eye(system.num_users, dtype=bool)
+    cross = np.sqrt(system.gain_matrix[crossing])[:, None, None] * request.channels[:, crossing]
+    incoming = _side_by_side(cross, system.num_users)
+    return _last_left_vectors(incoming, system.equalizer_width, request.threads)
 
 
 def _side_by_side(matrices: ComplexArray, users: int) -> ComplexArray:
@@ -147,5 +176,11 @@ def _check_only(system: System, options: Options) -> CodebookShape:
     return None
 
 
-COOPERATIVE = Scheme(_build, _codebook_shape)
-PERFECT = Scheme(_build, _check_only)
+def _needs_feedback(system: System, options: Options) -> bool:
+    return system.needs_feedback
+
+
+COOPERATIVE = Scheme(_build, _codebook_shape, name="cooperative", equalize=_equalize)
+PERFECT = Scheme(
+    _build, _check_only, name="perfect", is_unquantized=_needs_feedback, equalize=_equalize
+)

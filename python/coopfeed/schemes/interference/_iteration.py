@@ -9,45 +9,59 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from coopfeed._core.checks import ComplexArray, RealArray, check_choice, check_int, check_real
+from coopfeed._core.checks import ComplexArray, RealArray
 from coopfeed._core.limits import MAX_ANTENNAS
 from coopfeed._core.linalg import adjoint
 from coopfeed._core.native import kernels
+from coopfeed._core.option import Option
 from coopfeed._core.pool import raise_if_cancelled
 from coopfeed.schemes._contract import CodebookShape, Options, Request
 from coopfeed.schemes._link import Link
 from coopfeed.systems import System
 
-OPTIONS = ("max_iterations", "convergence", "csi")
-CSI_MODES = ("perfect", "quantized")
-MAX_ITERATIONS = 1_000_000
+OPTIONS = (
+    Option(
+        "max_iterations", int, "default: 200; 2000 for min-leakage", minimum=0, maximum=1_000_000
+    ),
+    Option(
+        "convergence", float, "stop at this relative change", default=1e-4, minimum=0, maximum=1
+    ),
+    Option(
+        "csi",
+        str,
+        "every channel is known, or sent in B bits",
+        default="perfect",
+        choices=("perfect", "quantized"),
+        in_label=False,
+    ),
+)
 
 Step = Callable[[ComplexArray, ComplexArray, ComplexArray], tuple[RealArray, ComplexArray]]
 """From channels, their reverse and precoders: those precoders' objective, and the next ones."""
 
 
 @dataclass(frozen=True)
-class Settings:
-    """Checked options."""
+class Stopping:
+    """When an iteration ends."""
 
-    max_iterations: int
-    convergence: float
-    is_quantized: bool
+    max_iterations: int = 200
+    convergence: float = 1e-4
 
 
-def check_settings(options: Options, max_iterations: int = 200) -> Settings:
-    """Check the options, and fill in the defaults."""
-    limit = options.get("max_iterations", max_iterations)
-    return Settings(
-        check_int("max_iterations", limit, 0, MAX_ITERATIONS),
-        check_real("convergence", options.get("convergence", 1e-4), 0, 1),
-        check_choice("csi", options.get("csi", "perfect"), CSI_MODES) == "quantized",
-    )
+def stopping(options: Options, max_iterations: int = Stopping.max_iterations) -> Stopping:
+    """From a request's options, and the scheme's own default."""
+    limit = options["max_iterations"]
+    return Stopping(max_iterations if limit is None else limit, options["convergence"])
+
+
+def is_unquantized(system: System, options: Options) -> bool:
+    """Whether the transmitters know every channel exactly."""
+    return bool(options["csi"] == "perfect")
 
 
 def codebook_shape(system: System, options: Options) -> CodebookShape:
     """A channel's direction vec(H) is a line among K·L antennas."""
-    if not check_settings(options).is_quantized:
+    if is_unquantized(system, options):
         return None
     entries = system.num_rx * system.num_tx
     if entries > MAX_ANTENNAS:
@@ -64,7 +78,7 @@ class Knowledge:
     def __init__(self, request: Request) -> None:
         self.channels = request.channels
         self._cost: dict[str, object] = {"feedback_bits": math.inf}
-        if request.codebook is None:
+        if request.feedback is None:
             return
         trials, users, _, num_rx, num_tx = self.channels.shape
         vectors, exponents = kernels.split_scale(self.channels.reshape(-1, num_rx * num_tx, 1))
@@ -85,14 +99,14 @@ class Knowledge:
 
     def charge(self, link: Link) -> Link:
         """``link`` with this knowledge's cost."""
-        return replace(link, **self._cost)  # type: ignore[arg-type]
+        return replace(link, data_link_matrices=0, **self._cost)  # type: ignore[arg-type]
 
 
 def iterate(
     step: Step,
     channels: ComplexArray,
     start: ComplexArray,
-    settings: Settings,
+    settings: Stopping,
     floor: float = -math.inf,
 ) -> tuple[ComplexArray, NDArray[np.bool_]]:
     """The last precoders, and whether each trial converged.

@@ -12,13 +12,14 @@ from coopfeed._core.native import kernels
 from coopfeed._core.random import Stream, gaussians
 from coopfeed.schemes._contract import Request, Scheme
 from coopfeed.schemes._link import Link
-from coopfeed.schemes.interference._cooperative import complete
+from coopfeed.schemes.interference._cooperative import complete, equalize
 from coopfeed.schemes.interference._iteration import (
     OPTIONS,
     Knowledge,
-    check_settings,
     codebook_shape,
+    is_unquantized,
     iterate,
+    stopping,
 )
 
 _MAX_ITERATIONS = 2000
@@ -30,7 +31,7 @@ _ALIGNED = 1e-4
 def _build(request: Request) -> Link:
     system, threads = request.system, request.threads
     users, streams = system.num_users, system.num_streams
-    settings, knowledge = check_settings(request.options, _MAX_ITERATIONS), Knowledge(request)
+    settings, knowledge = stopping(request.options, _MAX_ITERATIONS), Knowledge(request)
     crossing = 1 - np.eye(users)
     cross = knowledge.channels * np.sqrt(system.gain_matrix * crossing)[:, :, None, None]
     flat = cross.reshape(-1, math.prod(cross.shape[1:]), 1)
@@ -55,4 +56,11 @@ def _build(request: Request) -> Link:
     return knowledge.charge(Link(link.precoders, link.equalizers, converged=converged))
 
 
-MIN_LEAKAGE = Scheme(_build, codebook_shape, options=OPTIONS)
+MIN_LEAKAGE = Scheme(
+    _build,
+    codebook_shape,
+    name="min-leakage",
+    options=OPTIONS,
+    is_unquantized=is_unquantized,
+    equalize=equalize,
+)

@@ -16,9 +16,11 @@ from coopfeed.schemes.interference._baselines import eigenbeam
 from coopfeed.schemes.interference._iteration import (
     OPTIONS,
     Knowledge,
-    check_settings,
+    Stopping,
     codebook_shape,
+    is_unquantized,
     iterate,
+    stopping,
 )
 from coopfeed.systems import flat_mmse, sum_rate
 
@@ -97,7 +99,7 @@ def _limited_inverse(values: RealArray, targets: RealArray) -> RealArray:
 
 
 def _build(request: Request, *, weighted: bool) -> Callable[[float], Link]:
-    settings, knowledge = check_settings(request.options), Knowledge(request)
+    settings, knowledge = stopping(request.options), Knowledge(request)
     known = knowledge.channels
     eigenbeams = eigenbeam(replace(request, channels=known)).precoders
 
@@ -115,12 +117,17 @@ def _build(request: Request, *, weighted: bool) -> Callable[[float], Link]:
 
 def _warm_start(network: _Network, known: ComplexArray, eigenbeams: ComplexArray) -> ComplexArray:
     """At high SNR, WMMSE takes tiny steps and stays near its start. Max-SINR does not."""
-    warm = iterate(network.max_sinr_step, known, eigenbeams, check_settings({}))[0]
+    warm = iterate(network.max_sinr_step, known, eigenbeams, Stopping())[0]
     rates = [sum_rate(network.receive(known, beams)[0]) for beams in (warm, eigenbeams)]
     return np.where((rates[0] > rates[1])[:, None, None, None], warm, eigenbeams)
 
 
 MAX_SINR = Scheme(
-    partial(_build, weighted=False), codebook_shape, needs_power=True, options=OPTIONS
+    partial(_build, weighted=False),
+    codebook_shape,
+    name="max-sinr",
+    options=OPTIONS,
+    needs_power=True,
+    is_unquantized=is_unquantized,
 )
-WMMSE = Scheme(partial(_build, weighted=True), codebook_shape, needs_power=True, options=OPTIONS)
+WMMSE = replace(MAX_SINR, build=partial(_build, weighted=True), name="wmmse")

@@ -1,0 +1,175 @@
+"""One curve of an experiment: a system, a scheme, its feedback, a receiver and a power policy."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from coopfeed._core.checks import check_choice
+from coopfeed._core.typed import number
+from coopfeed.channels import Trials
+from coopfeed.experiments._knowledge import Knowledge, settle_knowledge
+from coopfeed.experiments._settings import (
+    SETTINGS,
+    Group,
+    declared_by,
+    names_in,
+    pick,
+    read_settings,
+    split_scheme,
+    value_of,
+)
+from coopfeed.experiments._stage import Opener, check_sizes
+from coopfeed.feedback import PAPER_BITS, Choice, check_quantizer, choose_feedback, is_family
+from coopfeed.power import POLICIES, Policy, check_policy, find_policy
+from coopfeed.results import SYMBOLS
+from coopfeed.schemes import Scheme, find_scheme, need_of, not_an_option, with_defaults
+from coopfeed.systems import BaseSystem
+
+_FEEDBACK = {"bits", "feedback", "codebook", *names_in(Group.CODEBOOK_FILE)}
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Checked settings. `make_curve` makes one.
+
+    Attributes:
+        settings: All that were given for it, less those that it has no use for.
+    """
+
+    system: BaseSystem
+    scheme: Scheme
+    scheme_options: dict[str, Any]
+    feedback: Choice
+    receiver: str
+    policy: Policy
+    policy_options: dict[str, Any]
+    knowledge: Knowledge
+    label: str
+    settings: dict[str, Any]
+
+    @property
+    def has_full_power(self) -> bool:
+        return self.policy == POLICIES["full"]
+
+
+def make_curve(
+    trials: Trials, shared: Mapping[str, Any], entry: Any, opener: Opener, *, is_alone: bool = False
+) -> Curve:
+    """``entry`` is a scheme, perhaps with settings of its own, which win over the ``shared``.
+
+    Unless it ``is_alone``, shared options that it cannot take are left to `check_options_used`.
+    """
+    written = split_scheme(entry)
+    allowed = [n for n, s in SETTINGS.items() if s.per_curve] + declared_by(written.get("scheme"))
+    written = {check_choice("scheme setting", key, allowed): x for key, x in written.items()}
+    own = read_settings(written)
+    settings = {**shared, "scheme": None, **own}
+
+    check_sizes(type(trials.system), sizes := pick(own, Group.SYSTEM))
+    system = trials.system.resized(**sizes) if sizes else trials.system
+    scheme = find_scheme(settings["scheme"], system)
+    policy = find_policy(value_of(settings, "power_control"))
+    scheme_options, policy_options = (
+        {o.name: o.read(settings[o.name]) for o in part.options if o.name in settings}
+        for part in (scheme, policy)
+    )
+    idle = _options_in(settings, shared.get("metrics")) - {*scheme_options, *policy_options}
+    for name in sorted(idle if is_alone else idle & own.keys()):
+        raise ValueError(_not_taken(name, scheme, policy))
+    check_policy(policy, policy_options, system.num_receivers)
+    if policy in POLICIES.values() and policy.name != "full" and not system.has_power_control:
+        raise ValueError(f"power control {policy.name!r} is not for system {system.kind!r}")
+
+    feedback = _choose_feedback(system, scheme, scheme_options, settings, opener)
+    idle |= _FEEDBACK if feedback.bits is None else set()
+    receiver = settings.get("receiver", system.default_receiver)
+    knowledge = settle_knowledge(trials, settings, feedback.codebook, receiver)
+    parts = [
+        *_summary(system, scheme, feedback, policy, receiver),
+        *_own_settings(written, [*scheme.options, *policy.options]),
+    ]
+    return Curve(
+        system,
+        scheme,
+        scheme_options,
+        feedback,
+        receiver,
+        policy,
+        policy_options,
+        knowledge,
+        settings.get("label", ", ".join(parts)),
+        {name: value for name, value in settings.items() if name not in idle},
+    )
+
+
+def check_options_used(names: Iterable[str], curves: Sequence[Curve]) -> None:
+    """Refuse an option that was shared among these curves, but that none took."""
+    for name in sorted(_options_in(names, curves[0].settings.get("metrics"))):
+        if not any(name in curve.settings for curve in curves):
+            taken = declared_by([(curve.scheme, curve.policy) for curve in curves])
+            hint = "".join(
+                f": did you mean {x!r}?" for x in difflib.get_close_matches(name, taken, 1)
+            )
+            raise ValueError(f"{name} is not an option of any scheme or power control in use{hint}")
+
+
+def _options_in(names: Iterable[str], metrics: Any) -> set[str]:
+    options = {name for name in names if name not in SETTINGS or name in names_in(Group.OPTION)}
+    return options - set(declared_by(metrics))
+
+
+def _not_taken(name: str, scheme: Scheme, policy: Policy) -> str:
+    owners = [other.name for other in POLICIES.values() if name in declared_by(other)]
+    if owners and not difflib.get_close_matches(name, declared_by(scheme)):
+        return f"{name} is an option of power control {owners[0]!r}, not {policy.name!r}"
+    return not_an_option(name, f"scheme {scheme.name!r}", declared_by(scheme))
+
+
+def _choose_feedback(
+    system: BaseSystem,
+    scheme: Scheme,
+    options: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    opener: Opener,
+) -> Choice:
+    book, bits = settings.get("codebook"), settings.get("bits")
+    if not isinstance(book, str) or is_family(book):
+        for name in pick(settings, Group.CODEBOOK_FILE):
+            raise ValueError(f"{name} describes a file, but codebook names none")
+    if book is not None and not isinstance(book, str):
+        size = math.ceil(check_quantizer(book).bits)
+        bits = size if bits is None and scheme.spends_bits else bits
+    if need := need_of(scheme, system, options):
+        book = opener.codebook(need, settings, settings.get("num_subbands"))
+        mode, seed = value_of(settings, "feedback"), value_of(settings, "seed")
+        return choose_feedback(need, mode, bits, book, seed)
+    if scheme.spends_bits:
+        return Choice("own", PAPER_BITS if bits is None else bits)
+    is_exact = scheme.is_unquantized(system, with_defaults(scheme, options))
+    return Choice("perfect" if is_exact else "none")
+
+
+def _summary(
+    system: BaseSystem, scheme: Scheme, feedback: Choice, policy: Policy, receiver: str
+) -> list[str]:
+    parts = [scheme.name]
+    parts += ["perfect CSI"] * (feedback.mode == "perfect" and "perfect" not in scheme.name)
+    parts += [] if feedback.bits is None else [f"B={feedback.bits:.6g}"]
+    parts += [feedback.mode] * is_family(feedback.mode)
+    parts += [policy.name] * (policy != POLICIES["full"])
+    return parts + [receiver.upper()] * (receiver not in ("own", system.default_receiver))
+
+
+def _own_settings(own: Mapping[str, Any], options: Sequence[Any]) -> list[str]:
+    """What tells a curve from the others of a comparison, beyond its summary."""
+    named = {option.name for option in options if option.in_label} | {*names_in(Group.KNOWLEDGE)}
+    parts = [f"{SYMBOLS[key]}={value}" for key, value in pick(own, Group.SYSTEM).items()]
+    parts += [f"{key}={number(value)}" for key, value in own.items() if key in named]
+    if isinstance(own.get("codebook"), (str, os.PathLike)):
+        parts.append(os.path.basename(own["codebook"]))
+    return parts

@@ -1,0 +1,8 @@
+"""The kinds of system, by name."""
+
+from __future__ import annotations
+
+from coopfeed.systems._base import BaseSystem
+from coopfeed.systems._interference import System
+
+SYSTEMS: dict[str, type[BaseSystem]] = {system.kind: system for system in (System,)}
