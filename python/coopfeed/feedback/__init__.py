@@ -14,6 +14,7 @@ from coopfeed.feedback._feedback import Feedback, Rows, has_codewords, has_memor
 from coopfeed.feedback._givens import GivensQuantizer, givens_decode, givens_encode
 from coopfeed.feedback._protocols import Codec, Quantized, Quantizer
 from coopfeed.feedback.nr import NREnhancedType2, NRType1, NRType2
+from coopfeed.feedback.staged import DifferentialQuantizer, StagedQuantizer
 
 __all__ = [
     "FAMILIES",
@@ -22,6 +23,7 @@ __all__ = [
     "Choice",
     "CodebookDescription",
     "Codec",
+    "DifferentialQuantizer",
     "EmulatedCodebook",
     "Feedback",
     "GivensQuantizer",
@@ -32,6 +34,7 @@ __all__ = [
     "Quantized",
     "Quantizer",
     "Rows",
+    "StagedQuantizer",
     "bits_for_formula",
     "check_quantizer",
     "choose_feedback",

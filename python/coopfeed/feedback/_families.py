@@ -17,6 +17,8 @@ from coopfeed.codebooks import (
     packed_codebook,
 )
 from coopfeed.feedback._givens import GivensQuantizer
+from coopfeed.feedback.nr import NREnhancedType2, NRType1, NRType2
+from coopfeed.feedback.staged import DifferentialQuantizer, StagedQuantizer
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,11 @@ FAMILIES = {
     "dft": Family(dft_codebook),
     "nr": Family(nr_type1_codebook, "N1xN2"),
     "givens": Family(GivensQuantizer, "PHI_BITS,PSI_BITS", has_codewords=False),
+    "staged": Family(StagedQuantizer, has_codewords=False, is_mode=True),
+    "differential": Family(DifferentialQuantizer, has_codewords=False, is_mode=True),
+    "type1": Family(NRType1, "N1xN2", has_codewords=False),
+    "type2": Family(NRType2, "N1xN2,NUM_BEAMS", has_codewords=False),
+    "etype2": Family(NREnhancedType2, "N1xN2,COMBINATION", has_codewords=False),
 }
 
 
