@@ -13,6 +13,8 @@ from coopfeed.io import _lazy, _stored, assemble_channels, load_channels, open_c
 from tests.helpers import gaussian
 from tests.io.test_support import CONTAINERS, cell, save, whole
 
+pytestmark = pytest.mark.usefixtures("unprobed")
+
 LINKS = "trial,rx_ant,tx_ant"
 
 

@@ -16,6 +16,8 @@ from coopfeed.io import (
 from tests.helpers import adjoint, gaussian, haar, projector
 from tests.io.test_support import CONTAINERS, cell, save, whole
 
+pytestmark = pytest.mark.usefixtures("unprobed")
+
 VERSIONED = ["npz", "mat", "h5"]
 
 

@@ -16,6 +16,9 @@ from coopfeed.io._pairs import find_pairs, join_pairs, join_variables
 from coopfeed.io._stored import Block, Shape, Stored, Variable, file_stamp, listing, same_shape
 from coopfeed.io._tree import Node, flatten, select
 
+# A name up to its last subscript, and the fields below that.
+_INDEXED = re.compile(r"((?:[^{},.]*\{[\d, ]*\})+)(?:/[^{},.]+)?")
+
 
 class Container:
     """The variables of one file. Each is looked at only when it is needed."""
@@ -42,18 +45,18 @@ class Container:
 
     def _under(self, root: str) -> dict[str, Variable]:
         """The variables under a top-level name, or under one cell such as ``runs{2}``."""
-        if root not in self._found:
-            top = root if root in self._roots else re.split("[/{]", root)[0]
-            if top not in self._roots:
-                return {}
+        top = root if root in self._roots else re.split("[/{]", root)[0]
+        if root not in self._found and top in self._roots:
             self._found[root] = flatten(root, select(self._node(top), top, root, self.name))
-        return self._found[root]
+        return self._found.get(root, {})
 
     def _root_of(self, name: str) -> str:
-        if name in self._roots:
-            return name
-        head, brace, _ = name.rpartition("}")
-        return head + brace or name.partition("/")[0]
+        top = name if name in self._roots else name.partition("/")[0]
+        if top in self._roots and name in self._under(top):
+            return top
+        if indexed := _INDEXED.fullmatch(name):
+            return indexed[1]
+        return top if top in self._roots else ""
 
     def get(self, name: str) -> Variable | None:
         return self._under(self._root_of(name)).get(name)

@@ -25,6 +25,7 @@ from coopfeed.io._stored import Shape
 from coopfeed.io._views import unfold
 
 _MOST = 4
+_LABEL = "the array"
 _LINK = "rx_ant,tx_ant"
 _ARRAY_AXES = {
     2: ("trial,tx_ant", "tx_ant,trial"),
@@ -64,8 +65,8 @@ def suggest_channels(
     for how in _channel_options(stored):
         doubts.clear()
         with suppress(ValueError):
-            unfolded = unfold(stored, "it", how.get("reshape"))
-            view = view_channels(unfolded, "it", how.get("axes"), how.get("layout"), Wanted())
+            unfolded = unfold(stored, _LABEL, how.get("reshape"))
+            view = view_channels(unfolded, _LABEL, how.get("axes"), how.get("layout"), Wanted())
             remark = "; ".join(f"beware: {doubt.message}" for doubt in doubts)
             # Among channels, real numbers are rarer than parts that are kept apart.
             oddness = _oddness(view.shape) + len(doubts) - ("complex" in how.get("axes", ""))
@@ -78,8 +79,8 @@ def suggest_channels(
 def _oddness(shape: Shape) -> int:
     count, rows, columns = shape[0], *shape[-2:]
     is_usual = columns <= 8 or columns in (12, 16, 24, 32, 64)
-    faults = (rows > 4, rows > 8, rows > 16, rows > columns, columns == 1, columns > 64)
-    return sum(faults) + (not is_usual) + (count < max(rows, columns)) - (len(shape) == 5)
+    faults = (rows > 4, rows > 8, rows > 16, rows > columns, columns > 64, not is_usual)
+    return sum(faults) + 3 * (columns == 1) + (count < max(rows, columns)) - (len(shape) == 5)
 
 
 def _channel_options(stored: FileArray) -> Iterator[dict[str, str]]:
@@ -135,11 +136,23 @@ def _codebook_views(
         with suppress(ValueError):
             yield {}, view_packing(stored, None), True
         return
-    for reading in judge_readings(stored, "it", None, drop_zeros=True):
+    readings = judge_readings(stored, _LABEL, None, drop_zeros=True)
+    for reading in readings:
         yield {"axes": reading.axes}, reading.view, reading.is_customary and reading.is_long
-    orders = ["N" * (ndim - 1) + "L", "L" + "N" * (ndim - 1), "NL" + "N" * (ndim - 2)]
-    if ndim > 3:
-        orders += ["N" * (ndim - 2) + "Lp", "Lp" + "N" * (ndim - 2)]
-    for axes in orders if ndim > 2 and not stored.cell_ndim else ():
-        view = view_codewords(stored, "it", axes)
-        yield {"axes": axes}, view, False
+    if ndim < 3 or stored.cell_ndim or Columns.ORTHONORMAL in readings.values():
+        return
+    # Several axes number the codewords. The columns of an orthonormal one are unit vectors too.
+    matrices = ["N" * (ndim - 2) + "Lp", "Lp" + "N" * (ndim - 2)] if ndim > 3 else []
+    if stored.shape[-1] == 2 and is_real(stored):
+        matrices += ["N" * (ndim - 3) + "Lpc", "N" * (ndim - 2) + "Lc"] if ndim > 3 else []
+    levels = "NL" + "N" * (ndim - 2)
+    for axes in (*matrices, "N" * (ndim - 1) + "L", "L" + "N" * (ndim - 1), levels):
+        view = view_codewords(stored, _LABEL, axes)
+        # The short levels of a hierarchical codebook are padded with zeros.
+        is_padded = axes == "NLN" and not view.read(*next(chunk_ranges(view.shape))).any(1).all()
+        yield {"axes": axes}, view, is_padded
+        if (
+            view.shape[2] <= view.shape[1] <= MAX_ANTENNAS
+            and inspect_columns(view, True) == Columns.ORTHONORMAL
+        ):
+            return

@@ -84,7 +84,7 @@ def _glance(found: Variable) -> str:
         return "text" if found.shape else f"text {str(found.load())[:60]!r}"
     if found.kind == "array" and math.prod(found.shape) == 1:
         return str(found.load().whole().item())
-    return f"{_size(found.shape)}{' with its cells' * (found.kind == 'cell')}"
+    return f"{_size(found.shape)}, cells first" if found.kind == "cell" else _size(found.shape)
 
 
 def _study(
@@ -105,7 +105,9 @@ def _study(
                     yield _entry(container, cell, {"variable": cell}, None)
         elif len(shapes) > 1:
             for shape, _ in [entry for entry in shapes if 0 not in entry[0]][:3]:
-                yield _entry(container, name, {**options, "shape": _size(shape)}, shape)
+                yield _entry(
+                    container, name, {**options, "shape": _size(shape).replace("×", "x")}, shape
+                )
     except (ValueError, MemoryError) as error:
         yield Entry(name, f"{_size(found.shape)}, unreadable: {error}")
 
@@ -125,10 +127,11 @@ def _entry(
         channels = suggest_channels(stored, {**options, **scale}, doubts)
         flat = FileArray(container, name, shape=shape, flat=True) if grid else stored
         books = [] if shape else suggest_codebooks(flat, options, container.kind == "text")
-    # Unit or orthogonal columns are no accident, and sizes may be.
-    if certain := [book for book in books if book.remark]:
-        return Entry(name, f"{size}, {summary}", certain)
-    return Entry(name, f"{size}, {summary}", channels + books)
+    # Orthonormal columns are no accident. Equal norms are also those of line-of-sight channels.
+    remarks = {book.remark for book in books}
+    if remarks == {"orthonormal"}:
+        channels = []
+    return Entry(name, f"{size}, {summary}", books + channels if any(remarks) else channels + books)
 
 
 def _measure(stored: Stored) -> tuple[str, float]:
@@ -140,6 +143,6 @@ def _measure(stored: Stored) -> tuple[str, float]:
         return f"{values.dtype.name}, with {bad:,} NaN or infinite entries{scope}", math.nan
     with np.errstate(over="ignore"):
         power = float(np.mean(np.abs(values.astype(np.complex128)) ** 2))
-    level = f" = {10 * math.log10(power):.1f} dB" if power else ""
+    level = f" = {round(10 * math.log10(power))} dB" if power else ""
     span = "" if values.dtype.kind == "c" else f" from {values.min():.3g} to {values.max():.3g}"
     return f"{values.dtype.name}{span}, mean power {power:.3g}{level}{scope}", power

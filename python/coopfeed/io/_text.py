@@ -35,7 +35,7 @@ _WORD = re.compile(r"(?![+\-.(]*[0-9]|[+-]?(?:nan|inf|na\b|[ij]$)|#[a-z]{3}|#n/a
 _COMMENT = re.compile(r"(?:^|\s)[#%](?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)")
 _PAIR = re.compile(rf"\(\s*([+-]?{_REAL})\s*,\s*\+?(-?{_REAL})\s*\)")
 _SPACED_SIGN = re.compile(r"(?<=[0-9.])\s*([+-]) +(?=[0-9.ij])")
-_LOOSE_PARTS = re.compile(rf"(?:\(?[+-]?{_REAL} +[+-]{_IMAGINARY}\)?(?:\s+|$))+")
+_LOOSE_PARTS = re.compile(rf"(?:\(?[+-]?{_REAL} *[+-]{_IMAGINARY}\)?(?:\s+|$))+")
 # Two bytes may hold a number that takes this much as a string in a list.
 _GROWTH = 40
 
@@ -86,7 +86,7 @@ def read_table(path: Path, lines: list[str]) -> NDArray[Any]:
         raise ValueError(f"{path} is empty: it has only blank lines or comments")
     numeric = [text for _, text in texts if not re.search(r"[^\W\deEdDijIJ]", text)]
     separator = _separator(numeric or [text for _, text in texts[-1:]])
-    is_loose = separator is None and all(_LOOSE_PARTS.fullmatch(text.strip()) for text in numeric)
+    is_loose = bool(numeric) and all(_LOOSE_PARTS.fullmatch(text.strip("[] ")) for text in numeric)
     rows = [(int(number), _cells(text, separator, is_loose)) for number, text in texts]
     start = next((i for i in range(len(rows)) if not _is_header(rows, i)), 0)
     above = [str(part[2]) for part in parts[: rows[start][0] - 1] if len(part) > 2]
@@ -142,7 +142,7 @@ def _cells(line: str, separator: str | None, is_loose: bool) -> list[str]:
     line = line.replace("[", " ").replace("]", " ").rstrip(",;| \t\f")
     if separator is None:
         line = re.sub(r"(?<=\()\s+|\s+(?=\))", "", _SPACED_SIGN.sub(r"\1", line))
-        if is_loose:  # every number is written like 1 +2i
+        if is_loose:  # every number has both parts, so 1 +2i is one
             line = re.sub(rf" +(?=[+-]{_IMAGINARY})", "", line)
         cells = re.findall(r'"[^"]*"|\S+', line)
     elif '"' in line:
