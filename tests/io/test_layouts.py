@@ -29,7 +29,12 @@ def test_sionna_in_every_container(tmp_path, rng, kind):
 def test_sionna_pairs_and_paths(tmp_path, rng):
     h = gaussian(rng, 2, 2, 2, 2, 1, 16)
     expected = np.einsum("rktlsf->frtkl", h)
-    for pair in ((h.real, h.imag), [h.real, h.imag]):
+    cells = save(tmp_path, "v5.mat", cell([h.real, h.imag]))
+    assert_array_equal(
+        load_channels(h[:1, ..., None].view(float), layout="sionna"),
+        expected[:, :1].transpose(1, 2, 0, 3, 4).reshape(-1, 2, 2),
+    )
+    for pair in ((h.real, h.imag), [h.real, h.imag], cells):
         assert_array_equal(load_channels(pair, layout="sionna"), expected)
     for source in (h, save(tmp_path, "npy", h), (h.real, h.imag)):
         with pytest.raises(ValueError, match=r"looks like Sionna.*--layout"):
@@ -44,6 +49,9 @@ def test_sionna_after_matlab_has_dropped_axes(tmp_path, rng):
     flat = gaussian(rng, 5, 2, 3, 2, 4, 1, 1)
     path = save(tmp_path, "v5.mat", flat)
     assert_array_equal(load_channels(path, layout="sionna"), load_channels(flat, layout="sionna"))
+    slot = gaussian(rng, 3, 1, 2, 1, 4, 14, 1)
+    with pytest.warns(UserWarning, match="read as batch,.*sizes alone"):
+        assert load_channels(save(tmp_path, "v5.mat", slot), layout="sionna").shape == (42, 2, 4)
     with pytest.warns(UserWarning, match="sizes alone"):
         open_channels(save(tmp_path, "v5.mat", gaussian(rng, 2, 2, 2, 2, 4)), layout="sionna")
 

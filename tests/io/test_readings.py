@@ -84,6 +84,7 @@ def test_flattened_rows(tmp_path, rng, reshape):
             {"axes": LINKS},
             "real and negative, like levels in dB",
         ),
+        (lambda h: 20 * np.log10(abs(h)), {}, "mostly negative"),
         (abs, {}, "real and positive, like magnitudes"),
         (lambda h: h / 50 + 0.5 + 0.5j, {}, "shifted"),
         (lambda h: h.real.reshape(-1, 8, 2), {}, "name it complex"),
@@ -126,6 +127,18 @@ def test_one_cell_by_its_matlab_name(tmp_path, rng, kind):
     for name, cause in (("books", r"choose one .*books\{1\}"), ("books{0}", "counted from 1")):
         with pytest.raises(ValueError, match=cause):
             read_codebook(path, variable=name)
+
+
+def test_cells_of_whole_books_and_unused_cells(tmp_path, rng):
+    lines = haar(rng, 2, 32, 6, 1)
+    path = save(tmp_path, "v5.mat", cell(lines[..., 0]))
+    assert_array_equal(whole(read_codebook(path, axes="NL")), lines.reshape(64, 6, 1))
+    with pytest.warns(UserWarning, match="orthonormal only as NNL"):
+        read_codebook(path)
+    path = save(tmp_path, "v5.mat", cell([lines[0, 0], np.zeros((0, 0)), lines[0, 1]]))
+    assert_array_equal(whole(read_codebook(path, drop_zeros=True)), lines[0, :2])
+    with pytest.raises(ValueError, match="--drop-zeros"):
+        read_codebook(path)
 
 
 def test_several_codeword_axes_in_either_order(tmp_path, rng):

@@ -69,6 +69,7 @@ def test_numbers_that_only_look_like_a_header_or_decimal_commas(tmp_path):
     assert read(tmp_path, "0,1\n1,0\n0.6,0.8").tolist() == [[0, 1], [1, 0], [0.6, 0.8]]
     assert read(tmp_path, "1,2,3\n4,5,6").tolist() == [[1, 2, 3], [4, 5, 6]]
     assert read(tmp_path, "1 -1j\n1j 1").tolist() == [[1, -1j], [1j, 1]]
+    assert read(tmp_path, "I,Q\n1,2\n3,-4").tolist() == [1 + 2j, 3 - 4j]
     assert read(tmp_path, "-0,625\n1\n0,05").tolist() == [-0.625, 1, 0.05]
     with pytest.warns(UserWarning, match="first column .* counts the rows"):
         assert read(tmp_path, "1,0.5\n2,0.1\n3,0.7\n4,0.2").shape == (4, 2)
@@ -82,6 +83,10 @@ def test_numbers_that_only_look_like_a_header_or_decimal_commas(tmp_path):
         ("0.5,0.1\n#N/A,0.3", "line 2 .*'#N/A'"),
         ("0.5,0.1,1\n0.2,,0.3", "line 2 .*empty cell"),
         ("0.5,0.1\n0.2,0.3\ntotal,0.4", "line 3 .*'total'"),
+        ("n/a,n/a,0.1\n0.2,0.3,0.4", "line 1 .*'n/a'"),
+        ("0.5,(0.1)\n0.2,0.3", r"line 1 .*'\(0.1\)'"),
+        ("a,b,c\n0.5,0.1,\n0.2,0.3,", "line 2 .*empty cell under 'c'"),
+        ("a,b\n", "no row of numbers"),
         ("1.0e-03 *\n0.5 0.1", r"line 1 .*'\*'"),
         ("1,250;2\n3;4,500", "line 1 .*decimals or thousands"),
         ("1.250,5;2\n3;4", "line 1 .*no thousands separators"),

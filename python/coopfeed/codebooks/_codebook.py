@@ -97,6 +97,11 @@ class Codebook:
 
         Codeword ``i`` depends only on ``(seed, num_antennas, rank, i)``, to rounding on every
         CPU and in every release. So a smaller codebook is the start of a larger one.
+
+        Examples:
+            >>> import coopfeed as cf
+            >>> cf.Codebook.random(num_antennas=6, rank=3, bits=30, seed=1)
+            <Codebook of 1,073,741,824 codewords in G(6,3), seed 1>
         """
         bits = check_int("bits", bits, 0, MAX_SEARCH_BITS)
         return Codebook._over(Seeded(SeededRecord(num_antennas, rank, bits, seed)), memory_budget)
@@ -130,6 +135,15 @@ class Codebook:
             drop_zeros: Leave out codewords that are all zero. Later ones move up.
             memory_budget: A file that needs more bytes than this stays on disk, and is read in
                 ranges by every search.
+
+        Examples:
+            >>> import pathlib, tempfile
+            >>> import coopfeed as cf
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "beams.csv")
+            ...     _ = path.write_text("1,1\\n1,i\\n1,-1\\n1,-i")
+            ...     cf.Codebook.load(path, axes="codeword,antenna")
+            <Codebook of 4 codewords in G(2,1)>
         """
         budget = check_int("memory_budget", memory_budget)
         found = read_codebook(
@@ -255,6 +269,16 @@ class Codebook:
             progress: Show a bar during a long search. Default: on a terminal.
             checkpoint: A file that saves progress. The same call resumes from it.
             client: A ``dask.distributed.Client``, to share out ranges of the codebook.
+
+        Returns:
+            The ``index``, from 0, and the chordal ``distance``, each ``(...)`` or ``(..., k)``.
+
+        Examples:
+            >>> import coopfeed as cf
+            >>> book = cf.Codebook([[[1], [0]], [[0], [1]]])
+            >>> match = book.search([[0.6], [0.8]])
+            >>> int(match.index), round(float(match.distance), 6)
+            (1, 0.6)
         """
         array = as_complex("subspaces", subspaces, "L, p", finite=False)
         if array.shape[-2:] != self._storage.shape[1:]:
@@ -297,6 +321,16 @@ class Codebook:
                 as rows, however many, to find one codeword for all of them.
             k, threads, progress, checkpoint, client: As for `search`.
             maximize: Seek the greatest energy.
+
+        Returns:
+            The ``index`` and its ``energy``, each ``(...)`` or ``(..., k)``.
+
+        Examples:
+            >>> import coopfeed as cf
+            >>> book = cf.Codebook([[[1], [0]], [[0], [1]]])
+            >>> match = book.search_weighted([[3, 1], [4, 1]], maximize=True)
+            >>> int(match.index), round(float(match.energy), 6)
+            (0, 25.0)
         """
         matrices, exponents, batch = unit_scale(
             "weights", weights, self.num_antennas, any_height=True

@@ -42,10 +42,10 @@ def check_own_order(stored: Stored, label: str, num_kept: int, num_user_axes: in
     if len(shape) in (6, 7) and not kept:  # Sionna's end in time and frequency
         is_doubtful = shape[-6] == shape[-4] or rows == 1 or columns >= _RESOURCE_BLOCK
     elif num_user_axes == 2:
-        is_doubtful = stored.is_file and (rows > min(16, max(8, columns)) or columns > 64)
+        is_doubtful = stored.is_file and (rows > min(16, max(7, columns)) or columns > 64)
     else:
-        is_unusual = rows > (2 if num_user_axes else 8) or (columns > 16 and columns != 32)
-        is_doubtful = stored.is_file and is_unusual
+        is_usual = columns <= 16 or columns == 32 or (rows, columns) == (1, 64)
+        is_doubtful = stored.is_file and (rows > (2 if num_user_axes else 8) or not is_usual)
     if is_doubtful or (stored.is_file and kept and kept[-1] <= rows):
         warn(
             f"{label} has shape {shape} and is read as {rows}×{columns} antennas, judging by its "
@@ -57,7 +57,7 @@ def check_own_order(stored: Stored, label: str, num_kept: int, num_user_axes: in
 def _is_sionna(shape: Shape) -> bool:
     if len(shape) not in (6, 7) or shape[-6] != shape[-4]:
         return False
-    return len(shape) == 7 or shape[4] == 1 or shape[5] > 32
+    return len(shape) == 7 or shape[5] > (_RESOURCE_BLOCK if shape[4] == 1 else 32)
 
 
 def _is_plain(stored: Stored, shape: Shape, tail: int) -> bool:

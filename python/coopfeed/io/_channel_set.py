@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from coopfeed._core.checks import ComplexArray, check_finite
-from coopfeed.io._lazy import Source, allocate_rows, chunk_ranges, content_digest
+from coopfeed.io._lazy import Source, allocate_rows, content_digest, shown_ranges
 
 SYSTEMS = ("link", "downlink", "interference")  # by their number of user axes
 
@@ -119,7 +119,7 @@ class ChannelSet:
 
     def _root_mean_power(self) -> float:
         root, size = 0.0, math.prod(self.shape)
-        for start, stop in chunk_ranges(self.shape):
+        for start, stop in shown_ranges(self.shape):
             parts = self._read_unscaled(start, stop).view(np.float64)
             if peak := float(np.abs(parts).max()):
                 root = math.hypot(root, peak * math.sqrt(np.square(parts / peak).sum() / size))

@@ -128,13 +128,16 @@ def _wrap(source: Any, axes: str | None, layout: str | None) -> Stored:
     if len(shapes := {part.shape for part in parts}) > 1:
         raise ValueError(f"the arrays in channels differ in shape: {listing([*map(str, shapes)])}")
     ndim = len(parts[0].shape)
+    is_whole = layout in TOOLS and ndim >= (6 if layout == "sionna" else 4)
     if axes is not None:
         may_pair = len(split_axes(axes)) == ndim
     else:  # two matrices, or two trials, are what they seem
-        may_pair = layout in TOOLS or (isinstance(source, tuple) and ndim not in (2, 4))
+        may_pair = is_whole or (
+            isinstance(source, tuple) and layout not in TOOLS and ndim not in (2, 4)
+        )
     if len(parts) == 2 and may_pair and all(map(is_real, parts)):
         return Joined(parts[0], parts[1], "the parts of channels must be real")
-    if layout in TOOLS:
+    if is_whole:
         return Stacked((len(parts),), parts)
     return wrap_array("channels", source)
 

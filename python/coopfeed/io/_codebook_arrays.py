@@ -16,7 +16,7 @@ from coopfeed.io._codebook_guess import (
     judge_readings,
 )
 from coopfeed.io._container import Container, FileArray
-from coopfeed.io._doubts import is_real
+from coopfeed.io._doubts import doubt_signs, is_real
 from coopfeed.io._lazy import LazyArray, chunk_ranges
 from coopfeed.io._sloanes import view_packing
 from coopfeed.io._views import Rows, unfold
@@ -36,7 +36,19 @@ class HowToRead:
 
 def read_array(container: Container, variable: str | None, how: HowToRead) -> LazyArray:
     """View a variable as ``(N, L, p)``."""
-    file = FileArray(container, variable, flat=True)
+    name, found = container.choose(variable)
+    shapes = {item.shape for item in found.load().items} if found.kind == "cell" else set()
+    filled = [shape for shape in shapes if 0 not in shape]
+    is_padded = len(filled) == 1 < len(shapes)  # MATLAB leaves unused cells empty
+    file = FileArray(
+        container,
+        name,
+        shape=filled[0] if is_padded and how.drop_zeros else None,
+        flat=True,
+        remedy="leave the empty ones out with drop_zeros=True (--drop-zeros)"
+        if is_padded
+        else "they must all have one shape",
+    )
     if 0 in file.shape:
         raise ValueError(f"{file.label} has shape {file.shape}: it holds no codewords")
     file.doubt_half()
@@ -54,7 +66,9 @@ def read_array(container: Container, variable: str | None, how: HowToRead) -> La
                 f"{label} of shape {stored.shape} reads as {describe_size(book.shape)}, "
                 f"which breaks p <= L <= {MAX_ANTENNAS}: check axes (--axes)"
             )
-        if not container.get("format") and not inspect_columns(book, how.drop_zeros):
+    if not container.get("format") and not inspect_columns(book, how.drop_zeros):
+        doubt_signs(stored, label)
+        if how.axes is not None and len(stored.shape) > 1:
             others = judge_readings(stored, label, None, how.drop_zeros)
             doubt_reading(book, label, others, how.drop_zeros, is_named=True)
     return _without_zeros(book, label) if how.drop_zeros else book

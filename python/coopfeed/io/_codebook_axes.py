@@ -34,7 +34,8 @@ def describe_hints(num_antennas: int | None, rank: int | None) -> str:
 def view_codewords(stored: Stored, label: str, axes: str, order: str = "numpy") -> LazyArray:
     """View ``stored`` as ``(N, L, p)``, given the names of its axes and how to number them."""
     names = _parse(axes)
-    if stored.cell_ndim and (names[0] != "codeword" or len(names) == len(stored.shape) - 1 > 2):
+    is_short = any(size > 1 for size in stored.shape[len(names) :])
+    if stored.cell_ndim and (names[0] != "codeword" or is_short):
         names = ("codeword", *names)  # the names are those of one cell's axes
     # Trailing axes of length one need no name.
     spare = stored.shape[len(names) :]

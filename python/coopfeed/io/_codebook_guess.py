@@ -87,7 +87,8 @@ def infer_codewords(
             )
             return unit[0].view
     if plain and (chosen := _choose(plain, stored, label, bool(hints))):
-        doubt_reading(chosen.view, label, every, drop_zeros, is_named=False)
+        rivals = {r: c for r, c in every.items() if r in fitting or c == Columns.ORTHONORMAL}
+        doubt_reading(chosen.view, label, rivals, drop_zeros, is_named=False)
         return chosen.view
     options = [
         f"{reading}{' orthonormal' if columns == Columns.ORTHONORMAL else ''}"
@@ -149,7 +150,7 @@ def judge_readings(
 
 def _orders(ndim: int, cell_ndim: int, rank: int | None) -> list[str]:
     if cell_ndim:
-        return {2: ["NL"], 3: ["NLp", "NpL"]}.get(ndim, [])
+        return {2: ["NL"], 3: ["NLp", "NpL", "NNL", "NLN"], 4: ["NLpN", "NNLp"]}.get(ndim, [])
     if ndim == 3:
         return ["NLp", "LpN", *map("".join, itertools.permutations("NLp"))]
     return (["NL", "LN"] if rank in (None, 1) else ["Lp"]) if ndim == 2 else []
@@ -180,7 +181,7 @@ def _choose(
     customary = [reading for reading in columns if reading.is_customary]
     if stored.cell_ndim:
         # A cell is one codeword, so only its orientation is open: L×p, or a vector either way.
-        fitting = [r for r in columns if r.axes == "NLp" or r.view.shape[2] == 1]
+        fitting = [r for r in columns if r.axes == "NLp" or (r.axes, r.view.shape[2]) == ("NpL", 1)]
         return fitting[0] if fitting else None
     orthonormal = [reading for reading in customary if columns[reading] == Columns.ORTHONORMAL]
     if len(orthonormal) == 1:

@@ -120,9 +120,11 @@ class Container:
         if not candidates:
             known = _describe(among) or "no variables"
             raise ValueError(f"{self.name} has no array of numbers; it holds {known}")
+        is_pair = len(choices) == 2 and len({found.shape for found in choices.values()}) == 1
+        parts = f", or give {','.join(choices)} if they are real and imaginary parts" * is_pair
         raise ValueError(
             f"{self.name} holds several arrays: {_describe(choices)}; "
-            "choose one with variable (--variable)"
+            f"choose one with variable (--variable){parts}"
         )
 
 

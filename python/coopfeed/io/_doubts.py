@@ -15,6 +15,7 @@ from coopfeed.io._stored import Stored
 _SAMPLE = 1024
 # Fewer values than this may share a sign by chance, or be made by hand.
 _TELLING = 24
+_LOUDEST_DB = 400
 
 
 def warn(message: str) -> None:
@@ -48,21 +49,31 @@ def telling_values(stored: Stored) -> NDArray[Any] | None:
     return values if len(values) >= _TELLING and len(np.unique(values)) >= _TELLING // 3 else None
 
 
+def _has_level_of_fading(values: NDArray[np.float64]) -> bool:
+    """Rayleigh fading of unit power has levels of −2.5 ± 5.6 dB, and path loss lowers them."""
+    if len(values) < _SAMPLE // 2 or np.abs(values).max() > _LOUDEST_DB:
+        return False
+    return bool(values.std() > 3 and values.mean() < -0.3 * values.std())
+
+
 def doubt_signs(stored: Stored, label: str) -> None:
     """Warn of values that are no complex gains: levels in dB, magnitudes, or shifted parts."""
     if (values := telling_values(stored)) is None:
         return
-    if not values.imag.any() and values.real.max() < 0:
+    real, is_all_real = values.real.astype(np.float64), not values.imag.any()
+    if is_all_real and real.max() < 0:
         found, cause = "real and negative", "levels in dB"
-    elif not stored.is_file or values.real.min() < 0:
+    elif is_all_real and _has_level_of_fading(real):
+        found, cause = "real, and mostly negative", "levels in dB"
+    elif not stored.is_file or real.min() < 0:
         return
-    elif not values.imag.any():
+    elif is_all_real:
         found, cause = "real and positive", "magnitudes or levels without their phases"
     elif values.imag.min() >= 0 and np.abs(values.mean() - (0.5 + 0.5j)) < 0.05:
         found, cause = "centred on 0.5+0.5j", "parts that were shifted to lie between 0 and 1"
     else:
         return
     warn(
-        f"the first values of {label} are all {found}, like {cause}, but channels must be linear "
-        "complex gains: convert them, or choose another array with variable (--variable)"
+        f"the first values of {label} are all {found}, like {cause}, but coopfeed needs linear "
+        "complex ones: convert them, or choose another array with variable (--variable)"
     )

@@ -18,6 +18,7 @@ DEEPMIMO_VARIABLE = r"user(\{\d+\})?/channel\w*$"
 # Path gains have the axes of a frequency response, but their delays are stored beside them.
 _DELAYS = {"a": "tau", "coeff": "delay", "channel": "toa"}
 _MOST_ON_A_HANDSET = 4
+_SYMBOLS_IN_A_SLOT = 14
 
 
 def tool_axes(stored: Stored, label: str, layout: str) -> tuple[Stored, Names]:
@@ -32,7 +33,8 @@ def tool_axes(stored: Stored, label: str, layout: str) -> tuple[Stored, Names]:
         return _deepmimo(stored, label)
     cells = ("cell",) * stored.cell_ndim
     if layout == "sionna":
-        return stored, cells + _sionna(stored, label)
+        is_pair = stored.shape[: len(cells)] == (2,) and is_real(stored)
+        return stored, (("complex",) if is_pair else cells) + _sionna(stored, label)
     # QuaDRiGa's channels are c(receiver, transmitter). A single snapshot has no axis.
     has_snapshots = stored.is_matlab or len(stored.shape) - len(cells) != 3
     return stored, ("user", *cells)[: len(cells)] + _QUADRIGA[: 3 + has_snapshots]
@@ -47,9 +49,13 @@ def _doubt(stored: Stored, label: str, chosen: Names, other: Names) -> None:
 
 def _sionna(stored: Stored, label: str) -> Names:
     shape = stored.shape[stored.cell_ndim :]
-    # Sionna's channels are complex, so this is the ray tracer's (real, imag) pair, saved whole.
-    if len(shape) in (7, 8) and shape[0] == 2 and is_real(stored):
-        return ("complex", *(SIONNA_RT if len(shape) == 7 else _SIONNA))
+    # Sionna's channels are complex, so real ones are a pair saved whole, or a view of their parts.
+    if len(shape) in (7, 8) and 2 in (shape[0], shape[-1]) and is_real(stored):
+        form = SIONNA_RT if len(shape) == 7 else _SIONNA
+        first, last = ("complex", *form), (*form, "complex")
+        if shape[0] == shape[-1]:
+            _doubt(stored, label, first, last)
+        return first if shape[0] == 2 else last
     if len(shape) > 6 or not stored.is_matlab:
         return SIONNA_RT if len(shape) == 6 else _SIONNA
     # MATLAB drops trailing axes of length one, so either form may have fewer.
@@ -61,8 +67,9 @@ def _sionna(stored: Stored, label: str) -> Names:
     ]
     paired = [form for form in fitting if sizes[form]["rx"] == sizes[form]["tx"] > 1]
     if len(shape) == 6:
-        chosen = _SIONNA if fitting == [_SIONNA] and paired else SIONNA_RT
-        is_doubtful = paired == [_SIONNA]
+        is_doubtful = _SIONNA in fitting and shape[1] == shape[3] and shape[5] <= _SYMBOLS_IN_A_SLOT
+        is_traced = not is_doubtful or (SIONNA_RT in fitting and shape[0] == shape[2])
+        chosen = SIONNA_RT if is_traced else _SIONNA
     else:
         chosen, is_doubtful = (paired or fitting or [_SIONNA])[-1], len(paired or fitting) != 1
     if is_doubtful:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from coopfeed._core.checks import ComplexArray, as_numeric, check_int
 from coopfeed._core.limits import require_memory
+from coopfeed._core.progress import progress_bar
 from coopfeed.io._stored import (
     CHUNK_BYTES,
     Block,
@@ -132,12 +133,21 @@ def chunk_ranges(shape: Shape) -> Iterator[tuple[int, int]]:
         yield start, min(start + step, shape[0])
 
 
+def shown_ranges(shape: Shape) -> Iterator[tuple[int, int]]:
+    """As ``chunk_ranges``, with a progress bar on a terminal if there are many."""
+    is_short = 16 * math.prod(shape) <= 4 * CHUNK_BYTES
+    with progress_bar(shape[0], "rows", False if is_short else None) as advance:
+        for start, stop in chunk_ranges(shape):
+            yield start, stop
+            advance(stop - start)
+
+
 def content_digest(source: Source, *tags: str) -> str:
     """SHA-256 of the shape, any tags and the values, whatever container they came from."""
     import hashlib
 
     digest = hashlib.sha256(",".join(map(str, (*source.shape, *tags))).encode())
-    for start, stop in chunk_ranges(source.shape):
+    for start, stop in shown_ranges(source.shape):
         # Adding zero turns -0.0, which MATLAB does not always keep, into 0.0.
         digest.update(np.ascontiguousarray(source.read(start, stop) + 0j, dtype="<c16").data)
     return digest.hexdigest()

@@ -12,7 +12,7 @@ from coopfeed._core.limits import MAX_ANTENNAS
 from coopfeed.io._codebook_axes import describe_size
 from coopfeed.io._codebook_guess import TOLERANCE
 from coopfeed.io._container import FileArray
-from coopfeed.io._lazy import LazyArray, Source, chunk_ranges
+from coopfeed.io._lazy import LazyArray, Source, shown_ranges
 from coopfeed.io._stored import Block, Shape, Stored
 
 _ROUNDING = 1e-12
@@ -110,7 +110,7 @@ def write_packing(path: Path, source: Source) -> None:
     """Write vectors at unit norm, from which a reader can tell their length."""
     with path.open("w", encoding="ascii", newline="\n") as file:
         for part in (np.real, np.imag):
-            for start, stop in chunk_ranges(source.shape):
+            for start, stop in shown_ranges(source.shape):
                 vectors = source.read(start, stop)[:, :, 0]
                 norms = np.hypot.reduce(np.abs(vectors), axis=1, keepdims=True)
                 if not norms.all():

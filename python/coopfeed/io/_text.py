@@ -30,7 +30,11 @@ _REAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _IMAGINARY = rf"(?:{_REAL} ?\*?)?[ijIJ]"
 _NUMBER = re.compile(rf"[+-]?{_REAL}|(?:[+-]?{_REAL}\s*[+-]\s*|[+-]?){_IMAGINARY}")
 _INTEGER = re.compile(r"[+-]?[0-9]+")
-_WORD = re.compile(r"(?![+\-.(]*[0-9]|[+-]?(?:nan|inf|na\b|[ij]$)|#[a-z]{3}|#n/a)", re.IGNORECASE)
+# Neither a number, nor a damaged or missing one.
+_WORD = re.compile(
+    r"(?![+\-.(]*[0-9]|[+-]?(?:nan\b|inf(?:inity)?\b|n/?a$|null$|none$|[ij]$)|#[a-z]{3}|#n/a)",
+    re.IGNORECASE,
+)
 # A spreadsheet's errors start like comments.
 _COMMENT = re.compile(r"(?:^|\s)[#%](?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?)")
 _PAIR = re.compile(rf"\(\s*([+-]?{_REAL})\s*,\s*\+?(-?{_REAL})\s*\)")
@@ -67,7 +71,8 @@ def read_lines(path: Path, encoding: str) -> list[str]:
 
 def parse_number(cell: str, path: Path, line: int) -> complex:
     """A finite real or complex number, with i or j."""
-    bare = cell[1:-1].strip() if cell.startswith("(") and cell.endswith(")") else cell
+    # Around a real number, brackets may be an accountant's minus sign.
+    bare = cell[1:-1].strip() if cell.startswith("(") and cell.endswith(("j)", "i)")) else cell
     if _NUMBER.fullmatch(bare):
         spelled = bare.translate(_SPELLING)
         value = complex(spelled) if spelled.endswith("j") else float(spelled)
@@ -81,14 +86,18 @@ def parse_number(cell: str, path: Path, line: int) -> complex:
 def read_table(path: Path, lines: list[str]) -> NDArray[Any]:
     """Read rows of real or complex numbers. A single column comes back as a vector."""
     parts = [(number, *_COMMENT.split(line, 1)) for number, line in enumerate(_unnest(lines), 1)]
-    texts = [(part[0], str(part[1])) for part in parts if str(part[1]).strip(' \t\f,;|"[]')]
+    texts = [(part[0], str(part[1])) for part in parts if str(part[1]).strip(' \t\f,;|"[]`')]
     if not texts:
         raise ValueError(f"{path} is empty: it has only blank lines or comments")
     numeric = [text for _, text in texts if not re.search(r"[^\W\deEdDijIJ]", text)]
     separator = _separator(numeric or [text for _, text in texts[-1:]])
     is_loose = bool(numeric) and all(_LOOSE_PARTS.fullmatch(text.strip("[] ")) for text in numeric)
     rows = [(int(number), _cells(text, separator, is_loose)) for number, text in texts]
-    start = next((i for i in range(len(rows)) if not _is_header(rows, i)), 0)
+    start = next((i for i in range(len(rows)) if not _is_header(rows, i)), None)
+    if start is None:
+        raise ValueError(
+            f"{path} has no row of numbers: line {rows[-1][0]} is {texts[-1][1][:40]!r}"
+        )
     above = [str(part[2]) for part in parts[: rows[start][0] - 1] if len(part) > 2]
     header = rows[start - 1][1] if start else _cells("".join(above[-1:]), separator, False)
     rows = rows[start:]
@@ -101,6 +110,8 @@ def read_table(path: Path, lines: list[str]) -> NDArray[Any]:
                 f"line {number} of {path}, {line[:40]!r}, has {len(cells)} numbers, "
                 f"but those above have {width}{hint}"
             )
+    if start and separator and len(header) > width and texts[start][1].rstrip()[-1] == separator:
+        raise ValueError(f"line {rows[0][0]} of {path} has an empty cell under {header[width]!r}")
     if _is_labelled(path, rows, header, bool(start)):
         rows, width = [(number, cells[1:]) for number, cells in rows], width - 1
     rows = _with_decimal_points(path, rows)
@@ -161,6 +172,8 @@ def _is_header(rows: Sequence[Row], index: int) -> bool:
     """Whether a line above the numbers is a title or names the columns. A damaged row is not."""
     cells = [cell for cell in rows[index][1] if cell]
     numbers = [cell for cell in cells if not _WORD.match(cell)]
+    if len(cells) > 1 and numbers in (["I"], ["i"]):  # as in I,Q
+        return True
     words = len(cells) - len(numbers)
     if words > len(numbers) or (
         words == len(numbers) > 1 and all(map(_INTEGER.fullmatch, numbers))

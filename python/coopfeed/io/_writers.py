@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from coopfeed._core.limits import format_bytes
 from coopfeed.io._hdf5_files import hdf5_lock
-from coopfeed.io._lazy import Source, chunk_ranges
+from coopfeed.io._lazy import Source, shown_ranges
 
 Fields = Mapping[str, NDArray[Any] | Source]
 
@@ -44,7 +44,7 @@ def write_npy(file: IO[bytes], value: NDArray[Any] | Source) -> None:
         return
     shape = tuple(map(int, value.shape))
     _npy.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": shape})
-    for start, stop in chunk_ranges(shape):
+    for start, stop in shown_ranges(shape):
         file.write(value.read(start, stop).astype("<c16", copy=False).tobytes())
 
 
@@ -94,7 +94,7 @@ def write_hdf5(path: Path, fields: Fields) -> None:
         for name, value in fields.items():
             if not isinstance(value, np.ndarray):
                 dataset = file.create_dataset(name, value.shape, np.complex128)
-                for start, stop in chunk_ranges(value.shape):
+                for start, stop in shown_ranges(value.shape):
                     dataset[start:stop] = value.read(start, stop)
                     raw.check()
             elif value.dtype.kind == "U":
