@@ -10,6 +10,8 @@ import textwrap
 
 from coopfeed.io import Suggestion, survey
 
+EXAMPLE = "coopfeed inspect channels.mat"
+
 _CONTAINERS = {
     "npy": "a NumPy array",
     "npz": "a NumPy archive",
@@ -61,13 +63,22 @@ def _meaning(suggestion: Suggestion) -> str:
     return f"{meaning} ({suggestion.remark})" if suggestion.remark else meaning
 
 
+def _system_flags(shape: tuple[int, ...]) -> list[str]:
+    """What the default system and scheme must give up to run on channels of this shape."""
+    if len(shape) == 3:
+        return ["--system", "link"]
+    users, antennas = shape[1], shape[-2:]
+    streams = min(*antennas, max(antennas) // users)  # that zero-forcing has room for
+    if streams >= 2:
+        return []
+    return ["--num-streams", "1", *([] if streams else ["--scheme", "eigenbeam"])]
+
+
 def _command(file: str, suggestion: Suggestion) -> str:
     if suggestion.kind == "codebook":
         words = ["coopfeed", "codebook", "describe", file]
     else:
-        words = ["coopfeed", "simulate", "--channels", file]
-        if len(suggestion.shape) == 3:
-            words += ["--system", "link"]
+        words = ["coopfeed", "simulate", "--channels", file, *_system_flags(suggestion.shape)]
     for name, value in suggestion.options.items():
         words += ["--" + name.replace("_", "-"), *([] if value is True else [str(value)])]
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

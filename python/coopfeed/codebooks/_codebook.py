@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike
 
 from coopfeed._core.checks import (
     ComplexArray,
@@ -233,11 +233,8 @@ class Codebook:
         return self.take(indices)
 
     def take(self, indices: ArrayLike | slice, *, threads: int | None = None) -> ComplexArray:
-        """``book[indices]``, on at most ``threads`` threads."""
+        """``book[indices]``, the codewords ``(..., L, p)``, on at most ``threads`` threads."""
         return self._take(self._positions(indices), resolve_threads(threads))
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.asarray(self[:], dtype)
 
     def _positions(self, indices: ArrayLike | slice) -> IndexArray:
         return positions(indices, self._storage.shape)
@@ -375,12 +372,6 @@ class Codebook:
         """`search`, returning the index, the distance and the codewords themselves."""
         match = self.search(subspaces, threads=threads, progress=False)
         return match.index, match.distance, self._take(match.index, resolve_threads(threads))
-
-    def _quantize_aligned(
-        self, channels: ComplexArray, num_streams: int, threads: int
-    ) -> tuple[IndexArray, ComplexArray]:
-        index = self.search_aligned(channels, num_streams, threads=threads, progress=False).index
-        return index, self._take(index, threads)
 
     def _check_k(self, k: int | None, num_queries: int) -> int:
         count = 1 if k is None else check_int("k", k, 1, MAX_TOP_K)
