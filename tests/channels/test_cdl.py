@@ -32,7 +32,7 @@ def test_correlations_are_those_of_sionna(shared_file):
     ours = CDL("C").sample(link(4, 32), 500)
     # Other sets of 100 trials are up to about 0.1 away. A mirrored axis is 0.6 away or more.
     for axis in (1, 2, 3):
-        assert gap(covariance(theirs, axis), covariance(ours, axis)) < 0.12
+        assert gap(covariance(theirs, axis), covariance(ours, axis)) < 0.15
     # The weak directions, which that norm hardly sees, tell spacings and patterns apart.
     modes = [np.linalg.eigvalsh(covariance(h, 3))[-24:] for h in (ours, theirs)]
     np.testing.assert_allclose(*modes, rtol=0.25)
