@@ -116,6 +116,8 @@ def test_a_model_is_a_value(model):
     assert model.from_text(speed_kmh=3, carrier_ghz=2) == model(speed_kmh=3, carrier_ghz=2)
     with pytest.raises(TypeError, match="num_slots is set twice"):
         model.from_text(0.9, slots=5, num_slots=6)
+    with pytest.raises(ValueError, match="did you mean 'speed_kmh'"):
+        model.from_text(speed=3)
 
 
 @each_model

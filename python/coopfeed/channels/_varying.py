@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from coopfeed._core.checks import ComplexArray, check_int, check_seed, resolve_threads
+from coopfeed._core.checks import ComplexArray, check_choice, check_int, check_seed, resolve_threads
 from coopfeed._core.limits import MAX_TRIALS, require_memory
 from coopfeed._core.pool import ordered_map
 
@@ -73,12 +74,15 @@ class VaryingModel(ABC):
     @classmethod
     def from_text(cls: type[_Model], *values: Any, **named: Any) -> _Model:
         """Return the model for the items after the colon, as in ``jakes:0.99,slots=50``."""
-        for short, name in _SHORT_NAMES.items():
-            if short in named:
-                if name in named:
-                    raise TypeError(f"{name} is set twice")
-                named[name] = named.pop(short)
-        return cls(*values, **named)
+        signature, settings = inspect.signature(cls), {}
+        for key, value in named.items():
+            name = _SHORT_NAMES.get(key, key)
+            name = check_choice(f"setting of {cls.__name__}", name, signature.parameters)
+            if name in settings:
+                raise TypeError(f"{name} is set twice")
+            settings[name] = value
+        signature.bind(*values, **settings)  # its errors are plainer than those of __init__
+        return cls(*values, **settings)
 
     def __repr__(self) -> str:
         this: Any = self
