@@ -27,3 +27,9 @@ def shared_file():
         return Path(folder, name)
 
     return find
+
+
+@pytest.fixture
+def scratch_folder(tmp_path, monkeypatch):
+    """Run in an empty folder."""
+    monkeypatch.chdir(tmp_path)

@@ -260,3 +260,39 @@ def test_other_queries_and_other_files_are_refused():
     with pytest.raises(ValueError, match="not a coopfeed-checkpoint"):
         cf.simulate(SYSTEM, checkpoint="book.npz")
     assert cf.Codebook.load("book.npz").seed == 0
+
+
+def test_an_edited_grid_keeps_its_finished_curves(monkeypatch):
+    ran = []
+
+    def counting(plan, *rest):
+        ran.append(plan.curves[0].feedback.bits)
+        return run_block(plan, *rest)
+
+    def run(**settings):
+        ran.clear()
+        study = cf.run_study({"trials": 30, **settings}, checkpoint="c")
+        done = ran.copy()
+        assert repr(study) == repr(cf.run_study({"trials": 30, **settings}))
+        return done
+
+    monkeypatch.setattr("coopfeed.experiments._run.run_block", counting)
+    assert run(bits=[2, 4]) == [2, 4]
+    assert run(bits=[6, 4, 2]) == [6]
+    assert run(bits=[3]) == [3]
+    assert run(bits=[2, 3, 4, 6]) == []
+    assert run(bits=4, receiver=["mmse", "own"]) == [4]
+    with pytest.raises(ValueError, match="another configuration"):
+        run(bits=[2, 4], seed=1)
+
+
+@pytest.mark.slow
+def test_a_schedulers_signal_saves_and_cleans_up():
+    words = ["simulate", "--trials", "1e9", "--checkpoint", "c", "--out", "r.csv"]
+    with start(words) as child:
+        wait_for_saves(child, Path("c"), 2)
+        child.terminate()
+        assert "run again to resume" in child.communicate()[1]
+    assert child.returncode == 128 + signal.SIGTERM
+    assert cf.load_result("c").partial
+    assert {path.name for path in Path().iterdir()} <= {"c", ".c.lock"}

@@ -21,6 +21,7 @@ from coopfeed._core.checks import (
 from coopfeed._core.limits import MAX_TRIALS
 from coopfeed._core.linalg import adjoint
 from coopfeed._core.random import Stream, gaussians
+from coopfeed._core.reprs import brief
 from coopfeed.systems import BaseSystem, check_any_system
 
 _Correlation = float | tuple[tuple[complex, ...], ...]
@@ -107,6 +108,9 @@ class Kronecker(ChannelModel):
     @classmethod
     def from_text(cls, tx: float, rx: float = 0.0) -> Kronecker:
         return cls(tx, rx)
+
+    def __repr__(self) -> str:
+        return brief(self)
 
     def _shape(self, fading: ComplexArray, seed: int, first: int) -> ComplexArray:
         left = _root("rx_correlation", self.rx_correlation, fading.shape[-2])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from coopfeed._core.checks import IndexArray, RealArray
+from coopfeed._core.reprs import brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,9 @@ class Match:
     index: IndexArray
     distance: RealArray
 
+    def __repr__(self) -> str:
+        return brief(self)
+
 
 @dataclass(frozen=True, eq=False)
 class WeightedMatch:
@@ -31,3 +35,6 @@ class WeightedMatch:
 
     index: IndexArray
     energy: RealArray
+
+    def __repr__(self) -> str:
+        return brief(self)

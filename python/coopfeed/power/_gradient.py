@@ -19,6 +19,7 @@ from coopfeed._core.checks import (
     check_real,
 )
 from coopfeed._core.limits import require_memory
+from coopfeed._core.reprs import brief
 from coopfeed.power._model import (
     bound_rate,
     check_max_power,
@@ -62,6 +63,9 @@ class GradientMessages(NamedTuple):
     psi: RealArray
     rho: RealArray
 
+    def __repr__(self) -> str:
+        return brief(self)
+
 
 @dataclass(frozen=True, eq=False)
 class GradientTrace:
@@ -78,6 +82,9 @@ class GradientTrace:
     objective: RealArray
     iterations: IndexArray
     feedback_scalars: IndexArray
+
+    def __repr__(self) -> str:
+        return brief(self)
 
     @property
     def powers(self) -> RealArray:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopfeed._core.checks import RealArray, as_real
+from coopfeed._core.reprs import brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,9 @@ class Gains:
     signal: RealArray
     interference: RealArray
     bound: RealArray | None = None
+
+    def __repr__(self) -> str:
+        return brief(self)
 
     def sinr(self, power: ArrayLike) -> RealArray:
         """SINR ``(..., U, M)`` at a per-stream ``power``: a number or ``(..., U)``."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from coopfeed._core.checks import ComplexArray, RealArray, check_int
 from coopfeed._core.limits import MAX_ANTENNAS, MAX_USERS
+from coopfeed._core.reprs import brief
 from coopfeed.systems._base import POWER_TOLERANCE, BaseSystem
 from coopfeed.systems._gains import Gains, gain_matrix
 from coopfeed.systems._receivers import flat_gains, flat_mmse
@@ -102,6 +103,9 @@ class System(BaseSystem):
         # Widths beyond M serve only zero-forcing. Without them, other schemes may still run.
         if max(precoder_width, equalizer_width) > num_streams:
             check_pairwise_nulling(self)
+
+    def __repr__(self) -> str:
+        return brief(self)
 
     @property
     def channel_shape(self) -> tuple[int, ...]:
