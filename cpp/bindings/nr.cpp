@@ -1,5 +1,6 @@
 #include "bindings/common.hpp"
 #include "nr/encoders.hpp"
+#include "nr/type1.hpp"
 
 namespace coopfeed::bindings {
 namespace {
@@ -43,7 +44,32 @@ NrPayloads nr_type2(const ComplexArray& targets, int n1, int n2, int beams, int 
                    nr::Resolution{psk, subband_amplitude, fine}, bytes, threads);
 }
 
+NrPayloads nr_type1(const ComplexArray& targets, const ComplexArray& beams,
+                    const ComplexArray& patterns, const IndexArray& members,
+                    std::optional<double> layer_snr, int bytes, int threads) {
+  require_shape(beams, {kAny, kAny});
+  require_shape(patterns, {kAny, kAny});
+  require_shape(members, {kAny, kAny, kAny, kAny, kAny});
+  require_shape(targets, {kAny, kAny, beams.shape(1) * patterns.shape(1), kAny});
+  const nr::Type1Book book{beams.data(),       extent(beams, 0),    extent(beams, 1),
+                           patterns.data(),    extent(patterns, 0), extent(patterns, 1),
+                           members.data(),     extent(members, 0),  extent(members, 1),
+                           extent(members, 2), extent(members, 3),  extent(members, 4)};
+  require(book.rank <= nr::kMaxType1Rank, "a lower rank");
+  const auto [least, most] = std::minmax_element(members.data(), members.data() + members.size());
+  require(*least >= 0 && *most < beams.shape(0) * patterns.shape(0), "columns of the codebook");
+  const int subbands = extent(targets, 1);
+  const int columns = extent(targets, 3);
+  NrPayloads payloads({targets.shape(0), py::ssize_t{bytes}});
+  const nr::Reports reports{targets.data(), targets.shape(0), payloads.mutable_data(), bytes};
+  without_gil(threads, [&](const Runner& runner) {
+    nr::encode_type1(runner, book, subbands, columns, layer_snr, reports);
+  });
+  return payloads;
+}
+
 void bind_nr(py::module_& module) {
+  module.def("encode_type1", nr_type1);
   module.def("encode_enhanced_type2", nr_enhanced_type2);
   module.def("encode_type2", nr_type2);
 }

@@ -8,6 +8,7 @@ from tests.helpers import adjoint, gaussian, haar
 
 CODECS = [
     NRType1(1, 1, 3),
+    NRType1(2, 1, 19, rank=2),
     NRType1(3, 2, 4, mode=2),
     NRType1(6, 1, 2, rank=2, mode=2),
     NRType1(2, 2, 3, rank=3),
@@ -26,6 +27,7 @@ def brute_force(codec, score):
     return np.max([np.max(scores, axis=0).sum(axis=-1) for scores in by_i1.values()], axis=0)
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize("codec", CODECS, ids=repr)
 def test_the_choice_by_distance_is_exact(rng, codec):
     bases = haar(rng, 4, codec.num_subbands, codec.num_antennas, codec.rank)
@@ -38,6 +40,7 @@ def test_the_choice_by_distance_is_exact(rng, codec):
     np.testing.assert_allclose(overlap(chosen).sum(axis=-1), brute_force(codec, overlap))
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize("snr_db", [-10, 25])
 @pytest.mark.parametrize("codec", CODECS, ids=repr)
 def test_the_choice_by_rate_is_exact(rng, codec, snr_db):
@@ -51,6 +54,22 @@ def test_the_choice_by_rate_is_exact(rng, codec, snr_db):
     payload = codec.encode_by_rate(channels, snr_db)
     np.testing.assert_allclose(rate(codec.decode(payload)).sum(axis=-1), brute_force(codec, rate))
     np.testing.assert_array_equal(codec.encode_by_rate(channels * 1e-10, snr_db + 200), payload)
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("rank", [1, 3, 8])
+def test_the_choice_by_rate_has_its_limits_at_extreme_snr(rng, rank):
+    codec, channels = NRType1(4, 2, 9, rank), gaussian(rng, 2, 9, 8, 16)
+
+    def energy(w):
+        return np.linalg.norm(channels @ w, axis=(-2, -1)) ** 2
+
+    def volume(w):
+        return np.linalg.slogdet(adjoint(channels @ w) @ channels @ w)[1]
+
+    for scale, snr_db, score in [(1e-100, -300, energy), (1e300, 300, volume)]:
+        chosen = codec.decode(codec.encode_by_rate(channels * scale, snr_db))
+        np.testing.assert_allclose(score(chosen).sum(axis=-1), brute_force(codec, score))
 
 
 @pytest.mark.parametrize(

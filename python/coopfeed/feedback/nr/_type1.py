@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -13,42 +11,44 @@ from numpy.typing import ArrayLike
 from coopfeed._core.checks import (
     ComplexArray,
     IndexArray,
-    RealArray,
     as_complex,
+    check_int,
     check_real,
     resolve_threads,
 )
-from coopfeed._core.limits import MAX_ABS_SNR_DB, MAX_ANTENNAS
-from coopfeed._core.linalg import svd
+from coopfeed._core.limits import MAX_ABS_SNR_DB, MAX_ANTENNAS, require_memory
 from coopfeed._core.native import kernels
 from coopfeed.codebooks import nr_type1_codebook
 from coopfeed.feedback.nr._codec import NRCodec
 from coopfeed.feedback.nr._fields import PMI, Fields, Payload, width
 
-# Scores that agree to this share are tied, and the lowest index wins.
-_TIED = 1e-12
-# A direction weaker than this, beside the strongest, is rounding noise.
-_NEGLIGIBLE = 1e-12
-_CHUNK_ENTRIES = 2**17
-
 
 @dataclass(frozen=True)
 class _Table:
-    """A codebook as its distinct columns, which are far fewer than those of all its matrices."""
+    """A codebook whose columns repeat one beam on each block of ports, under some phases."""
 
-    columns: ComplexArray  # (port, column)
-    members: IndexArray  # (i11, i12, i13, i2, layer): which column
+    beams: ComplexArray  # (beam, port of a block)
+    patterns: ComplexArray  # (pattern, block)
+    members: IndexArray  # (i11, i12, i13, i2, layer): beam·len(patterns) + pattern
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _table(n1: int, n2: int, rank: int, mode: int) -> _Table:
     book = nr_type1_codebook(n1, n2, rank, mode=mode)
-    columns = book[:].swapaxes(1, 2).reshape(-1, book.num_antennas)
-    # Every entry's phase is a whole number of 192ths of a turn.
-    keys = (np.rint(np.angle(columns) * (96 / np.pi)) % 192).astype(np.uint8)
-    rows = keys.view(f"V{book.num_antennas}").ravel()
-    _, distinct, members = np.unique(rows, return_index=True, return_inverse=True)
-    return _Table(columns[distinct].T.copy(), members.reshape(*book.pmi[-1] + 1, rank))
+    # A block is a polarisation, or half of one where the standard splits the panel.
+    blocks = 4 if rank in (3, 4) and book.num_antennas >= 16 else 2
+    columns = book[:].swapaxes(1, 2).reshape(len(book) * rank, blocks, -1)
+    beams, beam = _distinct(columns[:, 0])
+    patterns, pattern = _distinct(columns[:, :, 0] / columns[:, :1, 0])
+    return _Table(beams, patterns, (beam * len(patterns) + pattern).reshape(*book.pmi[-1] + 1, -1))
+
+
+def _distinct(rows: ComplexArray) -> tuple[ComplexArray, IndexArray]:
+    """The distinct rows, and which each row is. All phases are whole 192ths of a turn."""
+    steps = (np.rint(np.angle(rows) * (96 / np.pi)) % 192).astype(np.uint8, order="C")
+    keys = steps.view(f"V{rows.shape[1]}").ravel()
+    _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+    return rows[firsts], which.astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,10 @@ class NRType1(NRCodec):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        nr_type1_codebook(self.n1, self.n2, self.rank, mode=self.mode)  # checks rank and mode
-        vars(self).update(rank=int(self.rank), mode=int(self.mode))
+        vars(self).update(
+            rank=check_int("rank", self.rank, 1, min(8, self.num_antennas)),
+            mode=check_int("mode", self.mode, 1, 2),
+        )
 
     @property
     def bits(self) -> int:
@@ -99,21 +101,11 @@ class NRType1(NRCodec):
             subspaces: ``(..., subband, port, rank)``. Only each span counts, of whatever dimension.
             threads: Default: the cores this process may use.
         """
-        beams, batch = self._reports(subspaces, self.rank)
-        threads, book = resolve_threads(threads), self._book
+        return self._choose(*self._reports(subspaces, self.rank), None, threads)
 
-        def overlaps(matrices: ComplexArray) -> RealArray:
-            bases, strengths, _ = svd(
-                kernels.split_scale(matrices)[0], full_matrices=False, threads=threads
-            )
-            spans = bases * (strengths > _NEGLIGIBLE * strengths[:, :1])[:, None]
-            products = spans.conj().swapaxes(1, 2).reshape(-1, self.num_antennas) @ book.columns
-            energy = (products.real**2 + products.imag**2).reshape(len(spans), self.rank, -1)
-            return np.asarray(energy.sum(axis=1)[:, book.members].sum(axis=-1))
-
-        return self._choose(beams, batch, overlaps, book.members.size)
-
-    def encode_by_rate(self, channels: ArrayLike, snr_db: float) -> Payload:
+    def encode_by_rate(
+        self, channels: ArrayLike, snr_db: float, threads: int | None = None
+    ) -> Payload:
         """The PMI of greatest rate, as uint8 ``(..., ceil(bits / 8))``. The choice is exact.
 
         The rate is the sum over subbands of ``log2 det(I + SNR·WᴴHᴴHW)``, for the standard's W.
@@ -121,6 +113,7 @@ class NRType1(NRCodec):
         Args:
             channels: H, ``(..., subband, K, port)``, with ``y = H·x``.
             snr_db: The total transmit power over the noise at one receive antenna, in dB.
+            threads: Default: the cores this process may use.
         """
         array = as_complex("channels", channels, "subband, K, port")
         subbands, receivers, ports = array.shape[-3:]
@@ -132,20 +125,9 @@ class NRType1(NRCodec):
                 f"with K from 1 to {MAX_ANTENNAS}, got {array.shape}"
             )
         snr = 10 ** (check_real("snr_db", snr_db, -MAX_ABS_SNR_DB, MAX_ABS_SNR_DB) / 10)
-        book = self._book
-
-        def rates(matrices: ComplexArray) -> RealArray:
-            scaled, exponents = kernels.split_scale(matrices)
-            received = (scaled @ book.columns)[:, :, book.members]
-            strengths = svd(np.moveaxis(received, 1, -2), compute_uv=False, threads=1)
-            offset = math.log(snr / self.rank) + math.log(4) * exponents.reshape(-1, 1, 1, 1, 1, 1)
-            # In logarithms, so that neither path loss nor a high SNR costs accuracy.
-            with np.errstate(divide="ignore"):
-                gains = 2 * np.log(strengths * (strengths > _NEGLIGIBLE)) + offset
-            return np.asarray(np.logaddexp(0, gains).sum(axis=-1))
-
-        flat = array.reshape(-1, subbands, receivers, ports)
-        return self._choose(flat, array.shape[:-3], rates, receivers * book.members.size)
+        require_memory(f"a copy of channels of shape {array.shape}", 2 * array.nbytes)
+        rows = array.reshape(-1, subbands, receivers, ports).swapaxes(2, 3)
+        return self._choose(np.conj(rows, order="C"), array.shape[:-3], snr / self.rank, threads)
 
     @property
     def _book(self) -> _Table:
@@ -153,30 +135,22 @@ class NRType1(NRCodec):
 
     def _choose(
         self,
-        reports: ComplexArray,
+        targets: ComplexArray,
         batch: tuple[int, ...],
-        score: Callable[[ComplexArray], RealArray],
-        entries_each: int,
+        layer_snr: float | None,
+        threads: int | None,
     ) -> Payload:
-        """Pack the best PMIs. ``score`` maps matrices to ``(matrix, i11, i12, i13, i2)``."""
-        *wideband, choices, _ = self._book.members.shape
-        i1, i2 = np.empty(len(reports), np.int64), np.empty(reports.shape[:2], np.int64)
-        matrices_at_once = max(1, _CHUNK_ENTRIES // entries_each)
-        step = max(1, matrices_at_once // self.num_subbands)
-        for start in range(0, len(reports), step):
-            part = slice(start, start + step)
-            matrices = reports[part].reshape(-1, *reports.shape[2:])
-            pieces = np.split(matrices, range(matrices_at_once, len(matrices), matrices_at_once))
-            scores = np.concatenate([score(piece) for piece in pieces])
-            scores = scores.reshape(-1, self.num_subbands, math.prod(wideband), choices)
-            # Slice by slice: NumPy is slow to reduce a short last axis.
-            best = np.maximum.reduce([scores[..., n] for n in range(choices)])
-            i1[part] = _first_best(best.sum(axis=1))
-            i2[part] = _first_best(scores[np.arange(len(scores)), :, i1[part]])
-        i11, i12, i13 = (index.reshape(batch) for index in np.unravel_index(i1, wideband))
-        return self.pack(
-            {"i11": i11, "i12": i12, "i13": i13, "i2": i2.reshape(*batch, self.num_subbands)}
+        book, size = self._book, self._num_bytes
+        payload = kernels.encode_type1(
+            targets,
+            book.beams,
+            book.patterns,
+            book.members,
+            layer_snr,
+            size,
+            resolve_threads(threads),
         )
+        return payload.reshape(*batch, size)
 
     def _layout(self, fields: Fields) -> None:
         *wideband, choices, _ = self._book.members.shape
@@ -187,10 +161,6 @@ class NRType1(NRCodec):
     def _beams(self, pmi: PMI) -> ComplexArray:
         book = self._book
         i11, i12, i13 = (pmi[name][:, None] for name in ("i11", "i12", "i13"))
-        layers = book.columns.T[book.members[i11, i12, i13, pmi["i2"]]]
-        return np.ascontiguousarray(layers.swapaxes(2, 3))
-
-
-def _first_best(scores: RealArray) -> IndexArray:
-    best = scores.max(axis=-1, keepdims=True)
-    return np.asarray(np.argmax(scores >= best * (1 - _TIED), axis=-1))
+        beam, pattern = np.divmod(book.members[i11, i12, i13, pmi["i2"]], len(book.patterns))
+        layers = book.patterns[pattern][..., None] * book.beams[beam][..., None, :]
+        return np.ascontiguousarray(layers.reshape(*beam.shape, self.num_antennas).swapaxes(2, 3))
