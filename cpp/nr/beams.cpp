@@ -68,7 +68,7 @@ void BeamSearch::load(const std::complex<double>* column, int layer, int subband
   for (int port = 0; port < ports; ++port) {
     const std::complex<double> entry = column[std::ptrdiff_t{port} * shape_.rank];
     entries[port] = {entry.real(), entry.imag()};
-    largest = std::max(largest, std::max(std::abs(entry.real()), std::abs(entry.imag())));
+    largest = std::max({largest, std::abs(entry.real()), std::abs(entry.imag())});
   }
   double energy = 0;
   for (int port = 0; port < ports; ++port) {
