@@ -8,6 +8,7 @@ namespace coopfeed::nr {
 namespace {
 
 constexpr int kOversampling = 4;
+constexpr float kConcentrationBonus = 0.05F;
 
 std::vector<Point> conjugate_steering(int elements, int oversampling) {
   const int size = elements * oversampling;
@@ -50,7 +51,7 @@ const std::vector<BeamSet>& BeamSearch::propose(const std::complex<double>* targ
   }
   const int count = static_cast<int>(sets_.size());
   for (int i = 0; i < count; ++i) {
-    ranking_.set(i, sets_[i].energy);
+    ranking_.set(i, sets_[i].promise);
   }
   ranking_.sort(count);
   sorted_.clear();
@@ -157,12 +158,16 @@ void BeamSearch::propose_within(int q1, int q2) {
     others |= 1U << ranking_[i];
   }
   for (int last = shape_.beams - 1; last <= std::min(shape_.beams, shape_.elements() - 1); ++last) {
-    BeamSet set{q1, q2, {}, 0};
+    BeamSet set{q1, q2, {}, 0, 0};
+    float squares = 0;
     unsigned chosen = others | 1U << ranking_[last];
     for (int i = 0; i < shape_.beams; ++i, chosen &= chosen - 1) {
       set.members[i] = __builtin_ctz(chosen);
-      set.energy += energies[set.members[i]];
+      const float energy = energies[set.members[i]];
+      set.energy += energy;
+      squares += energy * energy;
     }
+    set.promise = set.energy + kConcentrationBonus * std::sqrt(squares);
     sets_.push_back(set);
   }
 }

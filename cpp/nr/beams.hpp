@@ -17,13 +17,16 @@ struct BeamSet {
   std::array<int, kMaxBeams> members{};  // rising
   // The targets' energy within these beams. No PMI that uses them scores more.
   float energy = 0;
+  // The same, with a bonus for holding it in few beams, which take fewer coefficients and round
+  // better. It also decides among the rotations of a small panel, which all hold everything.
+  float promise = 0;
 };
 
 class BeamSearch {
  public:
   explicit BeamSearch(const Shape& shape);
 
-  // Takes one report's targets (subband, port, rank), and returns beam sets by falling energy.
+  // Takes one report's targets (subband, port, rank), and returns beam sets by falling promise.
   const std::vector<BeamSet>& propose(const std::complex<double>* targets);
 
   // A layer's unit targets in the coordinates of `set`, a row for each branch.

@@ -79,13 +79,16 @@ class EnhancedEncoder {
 
   // Makes a rough fit on each promising set of beams, ranks them, and returns how many there are.
   int screen(const std::vector<BeamSet>& sets) {
-    const int limit = std::min<int>(sets.size(), effort_.sets);
-    drafts_.resize(limit);
+    drafts_.resize(effort_.sets);
+    const float noise = kGain * static_cast<float>(shape_.rank * shape_.subbands);
     float leading = -1;
     int count = 0;
-    for (; count < limit && sets[count].energy > leading + kGain; ++count) {
+    for (auto set = sets.begin(); set != sets.end() && count < effort_.sets; ++set) {
+      if (set->energy <= leading + noise) {
+        continue;
+      }
       Draft& draft = drafts_[count];
-      draft.set = sets[count];
+      draft.set = *set;
       float score = 0;
       for (int l = 0; l < shape_.rank; ++l) {
         beams_.project(draft.set, l, targets_[l]);
@@ -95,7 +98,7 @@ class EnhancedEncoder {
         score += draft.fits[l].score;
       }
       leading = std::max(leading, score);
-      order_.set(count, score);
+      order_.set(count++, score);
     }
     order_.sort(count);
     return count;

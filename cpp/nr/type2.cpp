@@ -64,7 +64,10 @@ class Type2Encoder {
     float leading = -1;
     // Larger reports try fewer sets of beams, so that all take a similar time.
     const int limit = std::clamp(8 / (shape_.rank * ceil_div(shape_.subbands, 8)), 1, 4);
-    for (int k = 0; k < limit && sets[k].energy > leading + kGain; ++k) {
+    for (int k = 0; k < limit; ++k) {
+      if (sets[k].energy <= leading + kGain) {
+        continue;
+      }
       std::array<Wideband, kMaxRank> layers;
       float score = 0;
       for (int l = 0; l < shape_.rank; ++l) {

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from coopfeed.codebooks.families._nr import nr_type1_codebook
+from coopfeed.codebooks import Codebook, NRCodebook, nr_type1_codebook
 from tests.feedback.nr.helpers import beam
 from tests.helpers import haar
 
@@ -143,6 +143,28 @@ def test_search_gives_the_pmi_and_survives_pickling(rng):
     assert book.pmi[book.search(noisy).index].tolist() == [[5, 3, 0, 2]]
     with pytest.raises(ValueError, match="read-only"):
         book.pmi[0] = 1
+
+
+def test_pickles_that_name_the_released_module_load():
+    assert pickle.loads(b"ccoopfeed.codebooks.families._nr\nNRCodebook\n.") is NRCodebook
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5"])
+def test_a_saved_codebook_keeps_its_pmi(tmp_path, suffix):
+    book = nr_type1_codebook(4, 1, 2, mode=2)
+    for name in ("first", "again"):
+        book.save(tmp_path / f"{name}{suffix}")
+        book = Codebook.load(tmp_path / f"{name}{suffix}")
+        assert isinstance(book, NRCodebook)
+        np.testing.assert_array_equal(book.pmi, list(np.ndindex(8, 1, 4, 8)))
+    np.testing.assert_allclose(book[:], nr_type1_codebook(4, 1, 2, mode=2)[:], atol=1e-15)
+
+
+def test_edited_codewords_lose_their_pmi(tmp_path):
+    nr_type1_codebook(2, 1, 1).save(tmp_path / "book.npz")
+    with np.load(tmp_path / "book.npz") as file:
+        np.savez(tmp_path / "edited.npz", **{**file, "codewords": file["codewords"][::-1]})
+    assert type(Codebook.load(tmp_path / "edited.npz")) is Codebook
 
 
 @pytest.mark.parametrize(

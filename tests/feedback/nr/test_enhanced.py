@@ -157,6 +157,7 @@ def textbook(codec, beams):
     "codec",
     [
         NREnhancedType2(2, 1, 7, 2),
+        NREnhancedType2(2, 2, 13, 3),
         NREnhancedType2(4, 3, 19, 3, rank=2),
         NREnhancedType2(16, 1, 13, 8),
         NREnhancedType2(4, 2, 13, 4, rank=4),
@@ -206,3 +207,13 @@ def test_reports_of_every_size_are_valid(rng, combination):
             continue
         codec = NREnhancedType2(4, 4, subbands, combination, rank, r=r)
         assert codec.report_bits(codec.encode(gaussian(rng, subbands, 32, rank))) <= codec.bits
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("subbands", range(9, 39, 7))
+def test_a_flat_channel_on_a_beam_takes_two_coefficients_a_layer(subbands):
+    codec = NREnhancedType2(4, 4, subbands, combination=5, rank=3, r=2)
+    beams = np.ones((subbands, 32, 3))
+    payload = codec.encode(beams)
+    assert sgcs(beams, codec.decode(payload)) == pytest.approx(1)
+    assert codec.unpack(payload)["i17"].sum() == 6

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from coopfeed._core.checks import ComplexArray, IndexArray, check_int
-from coopfeed.codebooks._codebook import Codebook
+from coopfeed.codebooks._codebook import NRCodebook
 from coopfeed.codebooks.families._dft import steering
+
+# Released pickles name NRCodebook in this module.
+__all__ = ["NRCodebook", "nr_type1_codebook"]
 
 # Table 5.2.2.2.1-2, with (1, 1) for the two ports of Table 5.2.2.2.1-1.
 _PANELS = (
@@ -36,24 +38,6 @@ _LAYERS = {
     7: ([0, 0, 1, 2, 2, 3, 3], [1, -1, 1, 1, -1, 1, -1], 3),
     8: ([0, 0, 1, 1, 2, 2, 3, 3], [1, -1, 1, -1, 1, -1, 1, -1], 4),
 }
-
-
-class NRCodebook(Codebook):
-    """A codebook that knows each codeword's precoding matrix indicator.
-
-    Made by :func:`nr_type1_codebook`.
-    """
-
-    def __init__(self, codewords: ArrayLike, pmi: IndexArray) -> None:
-        super().__init__(codewords)
-        self._pmi = pmi
-
-    @property
-    def pmi(self) -> IndexArray:
-        """``(N, 4)``: i11, i12, i13 and i2 of each codeword; 0 where the standard has none."""
-        view = self._pmi.view()
-        view.flags.writeable = False
-        return view
 
 
 def nr_type1_codebook(n1: int, n2: int, rank: int, *, mode: int = 1) -> NRCodebook:
