@@ -131,12 +131,16 @@ class SlotEncoder {
                                         : search_.run(tracker.tree(), fresh, format_.charts(),
                                                       local_.data(), 0, payload, worker);
     // A fresh start that wins by luck would only throw away what has been learned.
-    if (fresh == 0 || (tracker.confident() && stepped < typical_)) {
+    // But steps that are far too short take longer to grow than a fresh start takes to settle.
+    const bool stranded =
+        stepped * tracker.tree().focus > kStranded * static_cast<double>(amplitudes_.size());
+    const double bar = stranded ? kWorthRestarting * stepped : stepped;
+    if (fresh == 0 || (tracker.confident() && bar < typical_)) {
       return stepped;
     }
     const double afresh =
         search_.run(format_.tree(), 0, fresh, query, typical_, other_.data(), worker);
-    if (stepped <= afresh) {
+    if (bar <= afresh) {
       return stepped;
     }
     std::copy(other_.begin(), other_.end(), payload);
@@ -144,6 +148,9 @@ class SlotEncoder {
   }
 
  private:
+  static constexpr double kStranded = 1e4;  // the error over a step, both squared
+  static constexpr double kWorthRestarting = 4;
+
   void to_frame(const Scalar* frame, const Scalar* query) {
     const std::ptrdiff_t rows = format_.rows();
     const std::ptrdiff_t kept = format_.kept();

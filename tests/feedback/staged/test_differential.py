@@ -1,5 +1,4 @@
 import pickle
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -63,19 +62,11 @@ def test_streams_give_what_whole_sequences_do(rng, bits):
 
 
 @pytest.mark.parametrize(("correlation", "least"), [(0.999, 31), (0.99, 24)])
-def test_rate_of_the_paper_design_at_8_bits_a_slot(rng, correlation, least):
-    channels = gauss_markov(rng, correlation, 200, 70, 2, 2, 3, 6) / np.sqrt(2)
-
-    def quantize(subspaces, threads=None):
-        sequences = subspaces.reshape(200, 70, 2, 6, 3).swapaxes(1, 2)
-        parts = DifferentialQuantizer(6, 3, 8).quantize(sequences, threads)
-        batch = subspaces.shape[:-2]
-        return tuple(part.swapaxes(1, 2).reshape(batch + part.shape[3:]) for part in parts)
-
-    by_slot = SimpleNamespace(num_antennas=6, rank=3, bits=8, quantize=quantize)
-    link = cf.design(channels, cf.System(), codebook=by_slot, threads=1)
-    gains = cf.gains(channels, link.precoders, link.equalizers, 0.5, threads=1)
-    assert gains.sum_rate(100.0)[:, 30:].mean() > least
+def test_rate_of_the_paper_design_at_8_bits_a_slot(correlation, least):
+    channels = cf.GaussMarkov(correlation, num_slots=60)
+    settings = {"bits": 8, "snr_db": 20, "trials": 200, "threads": 1}
+    result = cf.simulate(cf.System(), feedback="differential", channels=channels, **settings)
+    assert result.sum_rate[0] > least
 
 
 @pytest.mark.parametrize("correlation", [0, 0.5, 0.9])
@@ -89,7 +80,7 @@ def test_memory_never_costs_half_a_bit(rng, shape, bits, correlation):
     assert shape[1] * (shape[0] - shape[1]) * np.log2(with_memory / without) < 0.5
 
 
-@pytest.mark.parametrize(("bits", "slots"), [(8, 45), (32, 20)])
+@pytest.mark.parametrize(("bits", "slots"), [(8, 45), (32, 15)])
 @pytest.mark.parametrize("jump", [0.2, 100])
 def test_settles_and_recovers_from_a_jump(rng, bits, slots, jump):
     start = gaussian(rng, 10, 1, 6, 3)

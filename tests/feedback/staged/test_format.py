@@ -1,5 +1,8 @@
 """A payload means the same subspace for ever. Never change these tests to make them pass."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -53,3 +56,11 @@ def test_rounding_does_not_build_up_over_a_long_sequence(rng, bits):
     payloads = codec.encode(gauss_markov(rng, 0.999, 1, 600, 3, 1)[0])
     expected = Specification(3, 1, bits, 0).decode_sequence(payloads)
     np.testing.assert_allclose(codec.decode(payloads), expected, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("pin", json.loads(Path(__file__).with_name("pinned.json").read_text()))
+def test_stored_payloads_of_version_1(pin):
+    kind = {"staged": StagedQuantizer, "differential": DifferentialQuantizer}[pin["codec"]]
+    payloads = np.frombuffer(bytes.fromhex(pin["payload"]), np.uint8).reshape(pin["slots"], -1)
+    last = kind(*pin["settings"]).decode(payloads)[-1]
+    np.testing.assert_allclose(last.ravel().view(float), pin["last_basis"], rtol=0, atol=1e-13)

@@ -36,10 +36,9 @@ class DifferentialQuantizer(TreeCodec):
         >>> import coopfeed as cf
         >>> still = cf.Codebook.random(6, 3, bits=0)[[0] * 40]
         >>> codec = cf.DifferentialQuantizer(6, 3, bits=8)
-        >>> payload = codec.encode(still)
-        >>> payload.shape
+        >>> codec.encode(still).shape
         (40, 1)
-        >>> error = cf.chordal_distance(still, codec.decode(payload))
+        >>> _, error, decoded = codec.quantize(still)
         >>> bool(error[0] > 0.5), bool(error[-1] < 0.05)
         (True, True)
     """
@@ -131,12 +130,12 @@ class DifferentialStream:
 
     Examples:
         >>> import coopfeed as cf
-        >>> codec = cf.DifferentialQuantizer(4, 1, bits=12)
+        >>> codec = cf.DifferentialQuantizer(4, 1, bits=16)
         >>> sender, receiver = codec.stream(), codec.stream()
-        >>> for slot in range(5):
-        ...     beam = receiver.decode(sender.encode([[1], [1j], [0], [0.01 * slot]]))
+        >>> for slot in range(30):
+        ...     beam = receiver.decode(sender.encode([[1], [1j], [slot / 29], [0]]))
         >>> abs(beam[:, 0]).round(1).tolist(), receiver.slot
-        ([0.7, 0.7, 0.0, 0.0], 5)
+        ([0.6, 0.6, 0.6, 0.0], 30)
     """
 
     def __init__(self, codec: DifferentialQuantizer) -> None:

@@ -36,7 +36,8 @@ class StagedQuantizer(TreeCodec):
         >>> payload.shape
         (128, 11)
         >>> decoded = cf.StagedQuantizer(6, 3, bits=81).decode(payload)
-        >>> round(float((cf.chordal_distance(subspaces, decoded) ** 2).mean()), 3)
+        >>> overlap = abs(decoded.conj().swapaxes(1, 2) @ subspaces) ** 2
+        >>> round(3 - float(overlap.sum()) / 128, 3)  # the mean squared chordal distance
         0.003
     """
 
