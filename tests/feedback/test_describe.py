@@ -7,7 +7,10 @@ from coopfeed.codebooks._codebook import Codebook
 from coopfeed.codebooks.families._dft import dft_codebook
 from coopfeed.codebooks.families._nr import nr_type1_codebook
 from coopfeed.feedback._describe import describe_codebook, packing_bound, rankin_bound, welch_bound
+from coopfeed.feedback._emulated import EmulatedCodebook
 from coopfeed.feedback._givens import GivensQuantizer
+from coopfeed.feedback.nr import NRType2
+from coopfeed.feedback.staged import DifferentialQuantizer, StagedQuantizer
 from tests.helpers import haar
 
 OCTAHEDRON = np.array([[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]])[..., None]
@@ -93,3 +96,65 @@ def test_refusals():
         describe_codebook(book, subspaces=OCTAHEDRON, samples=5)
     with pytest.raises(ValueError, match="size must be at least 2"):
         rankin_bound(4, 1, 1)
+
+
+class BestAntenna:
+    num_antennas, rank, bits = 2, 1, 1
+
+    def encode(self, subspaces):
+        return (abs(subspaces).argmax(axis=-2) << 7).astype(np.uint8)
+
+    def decode(self, payload):
+        return np.eye(2)[payload[..., 0] >> 7][..., None]
+
+
+def test_a_users_codec_is_measured_as_its_codebook_is():
+    found = describe_codebook(BestAntenna(), samples=500)
+    same = describe_codebook(Codebook(OCTAHEDRON[:2]), samples=500)
+    assert found.size == 2
+    assert (found.ci_low, found.ci_high) == pytest.approx((same.ci_low, same.ci_high))
+
+
+def test_a_staged_codec_of_any_size(rng):
+    codec, subspaces = StagedQuantizer(4, 2, 30), haar(rng, 40, 4, 2)
+    found = describe_codebook(codec, subspaces=subspaces)
+    assert found.mean_distortion == pytest.approx(np.mean(codec.quantize(subspaces)[1] ** 2))
+    huge = describe_codebook(StagedQuantizer(4, 2, 20_001), samples=5)
+    assert huge.size == 2**20_001
+    assert "2^20001 of 4x2 (20001 bits)" in str(huge)
+    assert len(repr(huge)) < 80
+
+
+def test_emulated_draws_are_independent():
+    found = describe_codebook(EmulatedCodebook(2, 1, 20), samples=4000)
+    # d² is exponential, with mean 2^−20.
+    assert found.mean_distortion == pytest.approx(2**-20, rel=0.04)
+
+
+def test_the_interval_of_a_codec_with_memory_counts_sequences(rng):
+    codec, still = DifferentialQuantizer(4, 1, 6), haar(rng, 9, 1, 4, 1).repeat(5, axis=1)
+    means = np.mean(codec.quantize(still)[1] ** 2, axis=1)
+    found = describe_codebook(codec, subspaces=still)
+    assert (found.samples, found.unit) == (45, "sequence")
+    assert found.ci_high == pytest.approx(means.mean() + 1.96 * means.std(ddof=1) / 3, rel=1e-4)
+    cold = describe_codebook(codec, samples=50)
+    assert cold.ci_high == describe_codebook(StagedQuantizer(4, 1, 6), samples=50).ci_high
+    assert "each a first slot" in str(cold)
+    with pytest.raises(ValueError, match="at least 2 sequences"):
+        describe_codebook(codec, subspaces=still[0])
+    with pytest.raises(ValueError, match=r"must have shape \(\.\.\., slot, 4, 1\)"):
+        describe_codebook(codec, subspaces=still[0, 0])
+
+
+def test_a_wideband_codec(rng):
+    codec, bands = NRType2(2, 1, num_subbands=3, num_beams=2), haar(rng, 6, 3, 4, 1)
+    overlap = abs(np.sum(bands.conj() * codec.decode(codec.encode(bands)), axis=(-2, -1))) ** 2
+    found = describe_codebook(codec, subspaces=bands)
+    assert found.mean_distortion == pytest.approx(1 - overlap.mean())
+    assert "each filling a flat band" in str(describe_codebook(codec, samples=6))
+
+
+@pytest.mark.parametrize("progress", [True, None])
+def test_progress(capsys, progress):
+    describe_codebook(StagedQuantizer(4, 1, 6), samples=10, progress=progress)
+    assert ("subspaces" in capsys.readouterr().err) == bool(progress)
