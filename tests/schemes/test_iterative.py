@@ -4,6 +4,7 @@ from scipy.optimize import minimize
 
 import coopfeed as cf
 from coopfeed.cli import main
+from coopfeed.schemes.interference._iteration import Stopping, iterate
 from coopfeed.schemes.interference._rate_seeking import _Network
 from tests.helpers import adjoint, gaussian
 
@@ -81,6 +82,44 @@ def test_wmmse_climbs_from_the_better_of_max_sinr_and_eigenbeams(rng):
     course = np.array([reached("wmmse", max_iterations=n, convergence=0) for n in range(6)])
     np.testing.assert_allclose(course[0], np.maximum(reached("max-sinr"), reached("eigenbeam")))
     assert (np.diff(course, axis=0) > 0).all()
+
+
+def line_of_sight(rng, system, trials, scatter=0.0):
+    *pairs, num_rx, num_tx = system.channel_shape
+    rays = gaussian(rng, trials, *pairs, num_rx, 1) @ gaussian(rng, trials, *pairs, 1, num_tx)
+    return rays + scatter * sample(rng, system, trials)
+
+
+@pytest.mark.parametrize("scheme", ["max-sinr", "wmmse"])
+@pytest.mark.parametrize("scatter", [0, 1e-7, 1e-4])
+def test_line_of_sight_links_get_one_clean_stream(rng, scheme, scatter):
+    channels = line_of_sight(rng, cf.System(), 40, scatter)
+    link = cf.design(channels, cf.System(), scheme=scheme, power=100.0)
+    alone = np.log2(1 + 100 * (abs(channels[:, [0, 1], [0, 1]]) ** 2).sum(axis=(2, 3))).sum(axis=1)
+    assert rate(channels, cf.System(), link.precoders, 100.0).mean() > alone.mean() - 1
+    assert link.converged.mean() > 0.9
+
+
+@pytest.mark.parametrize("scheme", ["max-sinr", "wmmse"])
+@pytest.mark.parametrize("power", [0.1, 100.0, 1e6, 1e16])
+@pytest.mark.parametrize("system", [cf.System(), THREE, UNEVEN, cf.System(4, 4, 4, cross_gain=2)])
+def test_no_trial_ends_below_its_start(rng, scheme, system, power):
+    kinds = [line_of_sight(rng, system, 4, scatter) for scatter in (0, 1e-5, 1e-2, 0.3, 10)]
+    channels = np.concatenate([*kinds, kinds[0] + line_of_sight(rng, system, 4)])
+    start = rate(channels, system, cf.design(channels, system, scheme="eigenbeam").precoders, power)
+    link = cf.design(channels, system, scheme=scheme, power=power, max_iterations=7)
+    assert (rate(channels, system, link.precoders, power) >= start * (1 - 1e-11)).all()
+
+
+def test_settling_below_the_best_point_is_not_convergence():
+    courses = np.array([[1.0, 5, 2, 2], [1, 2, 3, 3]])
+
+    def step(channels, reverse, precoders):
+        return courses[channels.ravel(), precoders.ravel()], precoders + 1
+
+    trials, start = np.arange(2).reshape(2, 1, 1, 1, 1), np.zeros((2, 1), int)
+    best, converged = iterate(step, trials, start, Stopping(3), keep_highest=True)
+    assert (best.ravel().tolist(), converged.tolist()) == ([1, 2], [False, True])
 
 
 def test_a_general_optimizer_cannot_improve_on_wmmse(rng):

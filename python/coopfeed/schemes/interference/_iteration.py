@@ -108,26 +108,37 @@ def iterate(
     start: ComplexArray,
     settings: Stopping,
     floor: float = -math.inf,
+    *,
+    keep_highest: bool = False,
 ) -> tuple[ComplexArray, NDArray[np.bool_]]:
     """The last precoders, and whether each trial converged.
 
     A trial stops once its objective changes by at most ``convergence`` of itself, or is down to
     ``floor``. It then leaves the batch, so it depends on no other.
+
+    With ``keep_highest``, the precoders are those of the highest objective on the way, and a trial
+    that settled below it has not converged.
     """
     reverse = np.ascontiguousarray(adjoint(channels).swapaxes(1, 2))
     final, converged = start.copy(), np.zeros(len(start), bool)
     running, precoders, before = np.arange(len(start)), start, np.full(len(start), np.inf)
+    best, highest = start.copy(), np.full(len(start), -np.inf)
     for remaining in range(settings.max_iterations, -1, -1):
         raise_if_cancelled()
         objective, following = step(channels, reverse, precoders)
         done = np.abs(objective - before) <= settings.convergence * objective
         done |= objective <= floor
+        if keep_highest:
+            rose = objective > highest[running]
+            best[running[rose]], highest[running[rose]] = precoders[rose], objective[rose]
         if done.any():
-            final[running[done]], converged[running[done]] = precoders[done], True
+            stopped = running[done]
+            final[stopped] = precoders[done]
+            converged[stopped] = objective[done] * (1 + settings.convergence) >= highest[stopped]
             running, channels, reverse = running[~done], channels[~done], reverse[~done]
             objective, precoders, following = objective[~done], precoders[~done], following[~done]
         if not (remaining and len(running)):
             break
         precoders, before = following, objective
     final[running] = precoders
-    return final, converged
+    return best if keep_highest else final, converged

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coopfeed._core.checks import ComplexArray, RealArray
 from coopfeed._core.linalg import svd
@@ -24,9 +26,14 @@ from coopfeed.schemes.interference._iteration import (
 )
 from coopfeed.systems import flat_mmse, sum_rate
 
+Flags = NDArray[np.bool_]
+
 _NEWTON_STEPS = 6
 # Weaker modes than this, relative to the strongest, are rounding errors.
 _SINGULAR = 1e-14
+# The same for a user's channels, which may have been stored in single precision.
+_MISSING_MODE = 1e-6
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +50,14 @@ class _Network:
         gains = self.gains.T.copy() if backwards else self.gains
         powers = np.full(beams.shape[:2], self.power)
         return flat_mmse(channels, gains, beams, powers, True, self.threads)
+
+    def rate(self, channels: ComplexArray, beams: ComplexArray) -> RealArray:
+        powers = np.full(beams.shape[:2], self.power)
+        return sum_rate(flat_mmse(channels, self.gains, beams, powers, False, self.threads)[0])
+
+    def fell(self, channels: ComplexArray, start: ComplexArray, end: ComplexArray) -> Flags:
+        """Whether each trial's rate is lower at the end."""
+        return self.rate(channels, end) < self.rate(channels, start) * (1 - _ROUNDING)
 
     def max_sinr_step(
         self, channels: ComplexArray, reverse: ComplexArray, precoders: ComplexArray
@@ -103,23 +118,80 @@ def _build(request: Request, *, weighted: bool) -> Callable[[float], Link]:
     known = knowledge.channels
     eigenbeams = eigenbeam(replace(request, channels=known)).precoders
 
+    values = svd(request.system.direct_channels(known), compute_uv=False, threads=request.threads)
+    has_mode = values[..., : eigenbeams.shape[-1]] > _MISSING_MODE * values[..., :1]
+
     def at_power(power: float) -> Link:
         network = _Network(request.system.gain_matrix, power, request.threads)
-        step, start = network.max_sinr_step, eigenbeams
+        first = Stopping() if weighted else settings
+        plain = iterate(network.max_sinr_step, known, eigenbeams, first)
+        precoders, converged = _repair(network, known, eigenbeams, has_mode, first, *plain)
         if weighted:
-            step, start = network.wmmse_step, _warm_start(network, known, eigenbeams)
-        precoders, converged = iterate(step, known, start, settings)
+            # At high SNR, WMMSE takes tiny steps and stays near its start. Max-SINR does not.
+            rose = network.rate(known, plain[0]) > network.rate(known, eigenbeams)
+            start = np.where(rose[:, None, None, None], plain[0], eigenbeams)
+            precoders, converged = _wmmse(network, known, start, precoders, settings)
         equalizers = network.receive(request.channels, precoders)[1]
         return knowledge.charge(Link(precoders, equalizers, converged=converged))
 
     return at_power
 
 
-def _warm_start(network: _Network, known: ComplexArray, eigenbeams: ComplexArray) -> ComplexArray:
-    """At high SNR, WMMSE takes tiny steps and stays near its start. Max-SINR does not."""
-    warm = iterate(network.max_sinr_step, known, eigenbeams, Stopping())[0]
-    rates = [sum_rate(network.receive(known, beams)[0]) for beams in (warm, eigenbeams)]
-    return np.where((rates[0] > rates[1])[:, None, None, None], warm, eigenbeams)
+def _repair(
+    network: _Network,
+    channels: ComplexArray,
+    eigenbeams: ComplexArray,
+    has_mode: Flags,
+    settings: Stopping,
+    precoders: ComplexArray,
+    converged: Flags,
+) -> tuple[ComplexArray, Flags]:
+    """Mend max-SINR's result where it fails. ``has_mode`` ``(trials, U, M)`` marks direct modes.
+
+    It cannot switch a stream off, so one that has no room lands on another and ruins both. Where
+    that lowered the rate, or a mode is missing, the best point of runs with fewer streams is taken.
+    """
+    fell = network.fell(channels, eigenbeams, precoders)
+    doubtful = np.flatnonzero(fell | ~has_mode.all(axis=(1, 2)))
+    if not len(doubtful):
+        return precoders, converged
+    precoders, converged = precoders.copy(), converged.copy()
+    channels, eigenbeams, has_mode = channels[doubtful], eigenbeams[doubtful], has_mode[doubtful]
+    streams = has_mode.shape[-1]
+    counts = sorted({math.ceil(streams / 2**halvings) for halvings in range(streams)}, reverse=True)
+    masks = [np.ones_like(has_mode), *(has_mode & (np.arange(streams) < count) for count in counts)]
+    rates = network.rate(channels, precoders[doubtful])
+    for before, mask in zip([None, *masks[:-1]], masks, strict=True):
+        if before is not None and (before == mask).all():
+            continue
+        start = eigenbeams * mask[:, :, None, :]
+        beams, settled = iterate(
+            network.max_sinr_step, channels, start, settings, keep_highest=True
+        )
+        reached = network.rate(channels, beams)
+        better = reached > rates
+        precoders[doubtful[better]], converged[doubtful[better]] = beams[better], settled[better]
+        rates = np.maximum(rates, reached)
+    return precoders, converged
+
+
+def _wmmse(
+    network: _Network,
+    channels: ComplexArray,
+    start: ComplexArray,
+    rival: ComplexArray,
+    settings: Stopping,
+) -> tuple[ComplexArray, Flags]:
+    """WMMSE from ``start``, and again from ``rival`` where it ends below that.
+
+    The rival does not go first, since a stream that it has switched off never comes back.
+    """
+    precoders, converged = iterate(network.wmmse_step, channels, start, settings)
+    if (fell := network.fell(channels, rival, precoders)).any():
+        precoders[fell], converged[fell] = iterate(
+            network.wmmse_step, channels[fell], rival[fell], settings, keep_highest=True
+        )
+    return precoders, converged
 
 
 MAX_SINR = Scheme(
