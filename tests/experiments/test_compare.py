@@ -28,8 +28,9 @@ def test_ranks_every_scheme_with_its_cost(defaults):
     assert {result.config["scheme"] for result in defaults} == set(cf.SCHEME_NAMES)
     assert not defaults.skipped
     order = [result.config["scheme"] for result in defaults.ranking()]
-    assert order[:6] == ["wmmse", "max-sinr", "perfect", "adaptive", "min-leakage", "aligned"]
-    assert defaults.ranking(-10)[3].label == "eigenbeam, MMSE"
+    assert order[:6] == ["wmmse", "max-sinr", "perfect", "adaptive", "steered", "min-leakage"]
+    assert order[6] == "aligned"
+    assert [r.label for r in defaults.ranking(-10)[3:5]] == ["steered, B=8", "eigenbeam, MMSE"]
     row = next(line for line in repr(defaults).splitlines() if "adaptive" in line).split()
     assert (row[0], row[-3:-1]) == ("4", ["16", "66"])
     assert "Ranking at -10 dB" in defaults.table(-10)

@@ -6,6 +6,7 @@ from coopfeed.schemes.interference._baselines import COORDINATION, EIGENBEAM, NO
 from coopfeed.schemes.interference._cooperative import COOPERATIVE, PERFECT
 from coopfeed.schemes.interference._min_leakage import MIN_LEAKAGE
 from coopfeed.schemes.interference._rate_seeking import MAX_SINR, WMMSE
+from coopfeed.schemes.interference._steered import STEERED
 from coopfeed.systems import System
 
 ALL = (
@@ -19,6 +20,7 @@ ALL = (
     MIN_LEAKAGE,
     MAX_SINR,
     WMMSE,
+    STEERED,
 )
 
 
