@@ -4,6 +4,7 @@
 #include "link/design.hpp"
 #include "link/gains.hpp"
 #include "link/mmse.hpp"
+#include "link/rates.hpp"
 
 namespace coopfeed::bindings {
 namespace {
@@ -97,11 +98,15 @@ py::tuple measure(const ComplexArray& array, const RealArray& gains, const Compl
 }
 
 py::tuple rates(const RealArray& signal, const RealArray& interference, const RealArray& levels,
-                int threads) {
+                int threads, const std::optional<RealArray>& caps) {
   require_shape(signal, {kAny, kAny, kAny});
   const bool shared = interference.ndim() == 3;
-  const Sweep sweep{signal.data(),     interference.data(), shared,        signal.shape(0),
-                    extent(signal, 1), extent(signal, 2),   levels.data(), extent(levels, 0)};
+  const Sweep sweep{signal.data(),   interference.data(), shared,
+                    signal.shape(0), extent(signal, 1),   extent(signal, 2),
+                    levels.data(),   extent(levels, 0),   caps ? caps->data() : nullptr};
+  if (caps) {
+    require_shape(*caps, {sweep.trials, sweep.users});
+  }
   if (shared) {
     require_shape(interference, {sweep.trials, sweep.users, sweep.users});
   } else {
@@ -111,6 +116,21 @@ py::tuple rates(const RealArray& signal, const RealArray& interference, const Re
   RealArray weakest({levels.shape(0), signal.shape(0)});
   without_gil(threads, [&](const Runner& runner) {
     sweep_rates(runner, sweep, sums.mutable_data(), weakest.mutable_data());
+  });
+  return py::make_tuple(sums, weakest);
+}
+
+py::tuple mmse_rates(const ComplexArray& array, const RealArray& gains,
+                     const ComplexArray& precoders, const RealArray& levels, int threads) {
+  const Channels channels = view_channels(array, gains);
+  const auto transmit = view_per_user(precoders, channels, channels.num_tx);
+  require(channels.users * transmit.cols <= kMaxSweptStreams, "fewer streams");
+  const int points = extent(levels, 0);
+  RealArray sums({levels.shape(0), array.shape(0)});
+  RealArray weakest({levels.shape(0), array.shape(0)});
+  without_gil(threads, [&](const Runner& runner) {
+    sweep_mmse(runner, channels, transmit, levels.data(), points, sums.mutable_data(),
+               weakest.mutable_data());
   });
   return py::make_tuple(sums, weakest);
 }
@@ -145,7 +165,10 @@ void bind_link(py::module_& module) {
   module.def("design_inner", inner);
   module.def("design_outer", outer);
   module.def("measure", measure);
-  module.def("sweep_rates", rates);
+  module.def("sweep_rates", rates, py::arg(), py::arg(), py::arg(), py::arg(),
+             py::arg() = py::none());
+  module.def("sweep_mmse", mmse_rates);
+  module.attr("MAX_SWEPT_STREAMS") = kMaxSweptStreams;
   module.def("mmse", mmse);
   module.def("whiten", whiten);
 }

@@ -67,9 +67,9 @@ LongQr<T>::LongQr(int rows, int cols, bool keep_q)
       pitch_(blocks_ | 1),  // odd, or the columns would compete for the same lines of the cache
       lane_mixture_(static_cast<std::size_t>(short_) * short_),
       lane_x_(static_cast<std::size_t>(short_) * ceil_div(short_, kLanes), from_real<Entry>(0)) {
-  for (MatrixOf<Entry>* small : {&triangle_, &heads_, &overlaps_, &mixture_}) {
-    small->resize(short_, short_);
-    std::fill_n(small->col(0), small->size(), from_real<Entry>(0));
+  for (MatrixOf<Entry>* square : {&triangle_, &heads_, &overlaps_, &mixture_}) {
+    square->resize(short_, short_);
+    std::fill_n(square->col(0), square->size(), from_real<Entry>(0));
   }
 }
 

@@ -20,13 +20,14 @@ COOPFEED_INLINE Addresses<T> addresses(T* base, std::int64_t stride, const Items
   return result;
 }
 
-// Eight short streams defeat the hardware prefetcher.
+// Eight short streams defeat the hardware prefetcher. Asking for the next group's lines one entry
+// at a time, not all at once, lets them arrive while this group is moved.
 template <class T>
-COOPFEED_INLINE void prefetch_next_group(const T* base, std::int64_t stride, int size,
-                                         const Items& items) {
-  if (items.index.back() - items.index.front() == kLanes - 1) {
-    for (const std::int64_t index : items.index) {
-      prefetch(base, size, (index + kLanes) * stride);
+COOPFEED_INLINE void prefetch_next_group(const Addresses<T>& at, std::int64_t stride, int entry) {
+  constexpr int kEntriesALine = 64 / sizeof(T);
+  if (entry % kEntriesALine == 0) {
+    for (const T* address : at) {
+      prefetch(address, 1, kLanes * stride + entry);
     }
   }
 }
@@ -48,10 +49,10 @@ COOPFEED_KERNEL void MatrixOf<Entry>::load(const T* base, std::int64_t stride, c
   const auto from = addresses(base, stride, items);
   const int rows = rows_;
   const int cols = cols_;
-  prefetch_next_group(base, stride, size(), items);
   Entry* entry = col(0);
   for (int j = 0; j < cols; ++j) {
     for (int i = 0; i < rows; ++i) {
+      prefetch_next_group(from, stride, j * rows + i);
       *entry++ = read_entry([&](int lane) { return from[lane] + (i * cols + j); });
     }
   }
@@ -62,12 +63,12 @@ template <class T>
 COOPFEED_KERNEL void MatrixOf<Entry>::store(T* base, std::int64_t stride,
                                             const Items& items) const {
   const auto to = addresses(base, stride, items);
-  prefetch_next_group(base, stride, size(), items);
   const int rows = rows_;
   const int cols = cols_;
   const Entry* entries = col(0);
   for (int i = 0; i < rows; ++i) {
     for (int j = 0; j < cols; ++j) {
+      prefetch_next_group(to, stride, i * cols + j);
       write_entry(entries[j * rows + i], [&](int lane) { return to[lane] + (i * cols + j); });
     }
   }

@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "core/batch.hpp"
-#include "core/series.hpp"
 
 namespace coopfeed {
 namespace {
@@ -77,46 +76,6 @@ class GainMeter {
   std::vector<Real> noise_;
 };
 
-// log(1 + x), accurate for tiny x too: the quotient cancels the rounding of 1 + x.
-COOPFEED_INLINE Real log_one_plus(const Real& x) {
-  const Real sum = 1 + x;
-  return select(less(1.0, sum), log(sum) * (x / (sum - 1)), x);
-}
-
-COOPFEED_KERNEL void sweep_group(const Sweep& sweep, const Items& items,
-                                 std::vector<Complex>& gains, double* rates, double* weakest) {
-  constexpr double kSafeProduct = 1e50;
-  const std::int64_t users = sweep.users;
-  const int slots = sweep.users * sweep.streams;
-  const std::int64_t rows = sweep.shared ? users : slots;
-  // For each stream: its signal in `re`, and its total interference in `im`.
-  for (int slot = 0; slot < slots; ++slot) {
-    const double* row = sweep.interference + (sweep.shared ? slot / sweep.streams : slot) * users;
-    gains[slot] = {gather(sweep.signal + slot, slots, items), 0};
-    for (int other = 0; other < users; ++other) {
-      gains[slot].im += gather(row + other, rows * users, items);
-    }
-  }
-  for (int point = 0; point < sweep.points; ++point) {
-    const double noise = 1 / sweep.levels[point];
-    Real nats = 0;
-    Real excess = 0;  // Π(1 + SINR) − 1, so that one logarithm serves many streams
-    Real lowest = std::numeric_limits<double>::infinity();
-    for (const Complex& gain : gains) {
-      const Real sinr = gain.re / (noise + gain.im);
-      lowest = min(lowest, sinr);
-      if (const Mask large = less(kSafeProduct, max(excess, sinr)); any(large)) {
-        nats += or_zero(large, log_one_plus(excess));
-        excess -= or_zero(large, excess);
-      }
-      excess += sinr + excess * sinr;
-    }
-    scatter((nats + log_one_plus(excess)) * (1 / std::log(2.0)), rates + point * sweep.trials, 1,
-            items);
-    scatter(lowest, weakest + point * sweep.trials, 1, items);
-  }
-}
-
 }  // namespace
 
 bool measure_gains(const Runner& runner, const Channels& channels,
@@ -131,15 +90,6 @@ bool measure_gains(const Runner& runner, const Channels& channels,
     };
   });
   return finite;
-}
-
-void sweep_rates(const Runner& runner, const Sweep& sweep, double* rates, double* weakest) {
-  const int slots = sweep.users * sweep.streams;
-  for_each_group(runner, sweep.trials, 2.0 * slots * sweep.points, [&] {
-    return [&, gains = std::vector<Complex>(slots)](const Items& items) mutable {
-      sweep_group(sweep, items, gains, rates, weakest);
-    };
-  });
 }
 
 }  // namespace coopfeed

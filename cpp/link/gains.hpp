@@ -1,4 +1,4 @@
-// Signal and interference after linear equalizers, and the SINR and rates that follow.
+// Signal and interference after linear equalizers, and the SINR that follows.
 #pragma once
 
 #include "core/parallel.hpp"
@@ -18,19 +18,5 @@ struct GainOutputs {
 bool measure_gains(const Runner& runner, const Channels& channels,
                    const PerUser<const Scalar>& precoders, const PerUser<const Scalar>& equalizers,
                    const GainOutputs& out);
-
-struct Sweep {
-  const double* signal = nullptr;
-  const double* interference = nullptr;  // or a bound (trials, users, users) that all streams share
-  bool shared = false;
-  std::int64_t trials = 0;
-  int users = 0;
-  int streams = 0;
-  const double* levels = nullptr;  // a power that every transmitter uses, for each point
-  int points = 0;
-};
-
-// The sum rate and the lowest SINR, both (points, trials).
-void sweep_rates(const Runner& runner, const Sweep& sweep, double* rates, double* weakest);
 
 }  // namespace coopfeed

@@ -1,5 +1,7 @@
 from coopfeed._core.checks import ComplexArray, RealArray
 
+MAX_SWEPT_STREAMS: int
+
 def design_inner(
     channels: ComplexArray,
     gains: RealArray,
@@ -29,7 +31,20 @@ def measure(
     /,
 ) -> tuple[RealArray, RealArray, bool]: ...
 def sweep_rates(
-    signal: RealArray, interference: RealArray, levels: RealArray, threads: int, /
+    signal: RealArray,
+    interference: RealArray,
+    levels: RealArray,
+    threads: int,
+    caps: RealArray | None = None,
+    /,
+) -> tuple[RealArray, RealArray]: ...
+def sweep_mmse(
+    channels: ComplexArray,
+    gains: RealArray,
+    precoders: ComplexArray,
+    levels: RealArray,
+    threads: int,
+    /,
 ) -> tuple[RealArray, RealArray]: ...
 def mmse(
     channels: ComplexArray,
