@@ -45,7 +45,7 @@ def test_flags_in_commands_exist(page, capsys):
     text = page.read_text("utf-8").replace("\\\n", " ")
     for command, rest in re.findall(r"coopfeed (\w+)( [^`\n#|]*)", text):
         if command in _COMMANDS:
-            action = rest.split("--")[0].split() if command == "codebook" else []
+            action = rest.split("--")[0].split() if command in ("codebook", "codec") else []
             assert main([command, *action, "--help"]) == 0
             known = set(re.findall(r"--[\w-]+", capsys.readouterr().out))
             assert set(re.findall(r"--[\w-]+", rest)) <= known, f"coopfeed {command}{rest}"

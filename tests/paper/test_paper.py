@@ -41,7 +41,7 @@ def test_reference_values(settings, rates, bounds):
 
 @pytest.mark.parametrize(("snr_db", "bits"), [(10, 50), (20, 81), (30, 111)])
 def test_the_bits_for_a_loss_of_one(snr_db, bits):
-    answer = cf.find_bits(SYSTEM, snr_db, 1, trials=4000)
+    answer = cf.find_bits(SYSTEM, snr_db, 1, trials=4000, codec=None)
     assert abs(answer.sufficient - bits) <= 1
     perfect, at_corollary, above, below, eigenbeam = (
         cf.simulate(SYSTEM, snr_db=snr_db, trials=4000, **settings).sum_rate[0]
@@ -55,6 +55,21 @@ def test_the_bits_for_a_loss_of_one(snr_db, bits):
     )
     assert perfect - at_corollary == pytest.approx(0.03, abs=0.015)
     assert below < eigenbeam < above
+
+
+def test_the_real_codec_stands_beside_the_emulation():
+    system, sweep = cf.System(4, 2, 1, 2, 2), {"snr_db": 20, "trials": 500}
+    answer = cf.find_bits(system, loss=0.5, **sweep)
+    assert abs(answer.codec_bits - answer.sufficient) <= 2
+    schemes = [{"bits": answer.codec_bits - fewer, "feedback": "staged"} for fewer in (0, 1)]
+    found = cf.compare(system, [*schemes, "perfect"], **sweep)
+    assert found.difference(2, 0)[2] <= 0.5 < found.difference(2, 1)[2]
+
+
+def test_feedback_with_memory_needs_far_fewer_bits():
+    moving = {"channels": "gauss-markov:0.9999,slots=40", "trials": 6, "codec": "differential"}
+    answer = cf.find_bits(cf.System(4, 2, 1, 2, 2), 20, 2, **moving)
+    assert 0 < answer.codec_bits < answer.sufficient / 2
 
 
 def test_bits_where_there_is_no_plain_answer(capsys):

@@ -5,7 +5,10 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
@@ -25,6 +28,15 @@ def raise_if_cancelled() -> None:
         raise Cancelled
 
 
+def _outcome(future: Future[_Outcome]) -> _Outcome:
+    from concurrent.futures import wait
+
+    # On Windows, Ctrl-C does not end a wait, so each one is short.
+    while not future.done():
+        wait([future], timeout=0.1)
+    return future.result()
+
+
 def ordered_map(
     function: Callable[[_Task], _Outcome], tasks: Iterable[_Task], threads: int
 ) -> Generator[_Outcome, None, None]:
@@ -35,7 +47,7 @@ def ordered_map(
     if threads == 1:
         yield from map(function, tasks)
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
+    from concurrent.futures import ThreadPoolExecutor
 
     cancelled = threading.Event()
     pool = ThreadPoolExecutor(
@@ -46,9 +58,9 @@ def ordered_map(
         for task in tasks:
             pending.append(pool.submit(function, task))
             if len(pending) >= _TASKS_AHEAD * threads:
-                yield pending.popleft().result()
+                yield _outcome(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _outcome(pending.popleft())
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)

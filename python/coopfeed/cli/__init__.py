@@ -20,17 +20,28 @@ from coopfeed._core.native import simd_path
 from coopfeed._version import __version__
 
 _COMMANDS = {
-    "reproduce": "redraw the paper's figures and check its claims",
-    "simulate": "simulate one scheme over an SNR sweep",
+    "reproduce": "redraw the figures of Huang and Zhang's paper, and check its claims",
+    "simulate": "find the rate of one scheme over an SNR sweep",
     "compare": "rank schemes on the same channels",
     "bits": "find how many feedback bits a system needs",
-    "run": "run or resume a study from a TOML file",
+    "run": "run or resume a grid of simulations from a TOML file",
     "plot": "redraw a saved result",
     "search": "find the nearest codewords, in a codebook of any size",
     "codebook": "make, train, convert or describe a codebook",
+    "codec": "encode subspaces into payloads of any length, or decode them",
     "inspect": "show what a file holds, and the flags that read it",
-    "bench": "compare speed with NumPy and FAISS on this machine",
+    "bench": "compare speed with NumPy and others on this machine",
 }
+_WHERE_TO_START = """
+where to start:
+  What does feedback buy?              coopfeed compare
+  How many bits do I need?             coopfeed bits --snr-db 20
+  Can it read my channels?             coopfeed inspect mine.mat
+  How good is my CSI compressor?       coopfeed csi --help
+  Which codeword is the nearest?       coopfeed search --bits 20 --num-queries 10
+
+'coopfeed COMMAND --help' lists a command's flags, and ends with an example.
+"""
 _USAGE_ERROR = 2
 # A shell's status for a command that a signal ended is this plus the signal's number.
 _SIGNALLED = 128
@@ -92,9 +103,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # "±" must not fail an ASCII terminal
-    parser = _Parser(prog="coopfeed", description="Fast, exact limited-feedback MIMO.")
+    parser = _Parser(
+        prog="coopfeed",
+        description="Fast, exact limited-feedback MIMO: codebooks, codecs and the rates they give.",
+        epilog=_WHERE_TO_START,
+    )
     parser.add_argument(
-        "--version", action="version", version=f"coopfeed {__version__} ({simd_path()})"
+        "--version", action="version", version=f"coopfeed {__version__} ({simd_path(screening=True)})"
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
@@ -102,6 +117,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words[:1] == [name]:
             module = importlib.import_module(f"coopfeed.cli._{name}")
             command.description = module.__doc__
+            command.epilog = "example:\n" + textwrap.indent(
+                getattr(module, "EXAMPLE", "").strip(), "  "
+            )
             module.add_arguments(command)
             command.set_defaults(run_command=module.run)
     try:

@@ -34,6 +34,11 @@ _HELP = {
 _CHANNEL_FILE = [name for name in names_in(Group.CHANNEL_FILE) if name != "keep"]
 _EITHER_FILE = ("variable", "axes", "reshape")
 
+EXAMPLE = """
+coopfeed codebook make packing --num-antennas 6 --rank 3 --bits 5 --out book.mat
+coopfeed codebook describe book.mat
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
@@ -225,7 +230,7 @@ def _select_links(channels: ComplexArray, links: str | None) -> ComplexArray:
 def _directions(links: ComplexArray, rank: int, weakest: bool, threads: int | None) -> ComplexArray:
     """Right singular vectors of each link that has enough rank to define them."""
     count, rows, columns = links.shape
-    check_int("rank", rank, 1, columns if weakest else min(rows, columns))
+    rank = check_int("rank", rank, 1, columns if weakest else min(rows, columns))
     require_memory(f"the directions of {count} links", 48 * count * (rows**2 + columns**2))
     _, values, vh = svd(links, threads=threads)
     needed = 1 if weakest else rank

@@ -10,6 +10,11 @@ from coopfeed.cli._options import add_threads, given, real
 from coopfeed.experiments import DEFAULT_SNR_DB, SETTINGS, compare
 from coopfeed.results import sweep_point
 
+EXAMPLE = """
+coopfeed compare --plot ranks.png
+coopfeed compare --schemes steered adaptive --coherence 2000 --rank-by net_rate
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(

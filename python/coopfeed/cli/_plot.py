@@ -9,6 +9,8 @@ from coopfeed.cli._flags import add_drawing, drawing_of
 from coopfeed.cli._options import add_overwrite, check_outputs, given, real
 from coopfeed.results import load_result
 
+EXAMPLE = "coopfeed plot study.npz --against bits --snr-db 20 --out bits.pdf"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help=".npz, .mat, .h5 or a checkpoint")

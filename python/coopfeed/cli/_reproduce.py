@@ -7,6 +7,8 @@ import argparse
 from coopfeed.cli._options import add_overwrite, add_threads, free_name, given, integer
 from coopfeed.paper import DEFAULT_TRIALS, reproduce
 
+EXAMPLE = "coopfeed reproduce --out figures"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(

@@ -18,6 +18,8 @@ from coopfeed.results import check_curve_count
 
 _BYTES_PER_ROW = 500
 
+EXAMPLE = "coopfeed run study.toml --plot study.png"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(

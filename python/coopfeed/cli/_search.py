@@ -29,6 +29,8 @@ _MATCHES_VERSION = 1
 _BYTES_A_ROW = 40
 _MAT_VARIABLE_BYTES = 2**31
 
+EXAMPLE = "coopfeed search --bits 24 --num-queries 1000 --out matches.csv"
+
 
 def _size(text: str) -> int:
     number = text.lower().rstrip("kmgtib ")

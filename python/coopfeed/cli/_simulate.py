@@ -9,6 +9,11 @@ from coopfeed.cli._long_run import add_long_run, long_run
 from coopfeed.cli._options import add_threads
 from coopfeed.experiments import simulate
 
+EXAMPLE = """
+coopfeed simulate --bits 8 --snr-db -10:5:30 --out rates.csv --plot rates.png
+coopfeed simulate --system downlink --num-users 4 --feedback staged --bits 24
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_outputs(parser)

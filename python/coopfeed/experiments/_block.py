@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from coopfeed._core.checks import ComplexArray, RealArray
+from coopfeed._core.pool import raise_if_cancelled
 from coopfeed.experiments._curve import Curve
 from coopfeed.experiments._plan import Plan
 from coopfeed.experiments._reception import Reception
@@ -28,6 +29,7 @@ def run_block(plan: Plan, block: int, count: int, threads: int = 1) -> Sums:
     sums: Sums = {}
     values = []
     for number, curve in enumerate(plan.curves):
+        raise_if_cancelled()
         by_trial, totals = _run_curve(plan, curve, channels, block, threads)
         totals |= {name: moments(rows, _groups(plan, curve)) for name, rows in by_trial.items()}
         sums |= {f"{number}/{name}": total for name, total in totals.items()}
@@ -68,6 +70,7 @@ def _run_curve(
 
     outcomes = _outcomes(plan, curve, channels, block, threads)
     for point, (design, outcome, warning) in enumerate(outcomes):
+        raise_if_cancelled()
         for metric in plan.metrics:
             if (found := metric.measure(outcome)) is not None:
                 values[metric.name].append(knowledge.by_trial(np.asarray(found, np.float64)))

@@ -1,7 +1,14 @@
 """What turns a subspace into bits and back."""
 
 from coopfeed.feedback._checked import check_quantizer, is_wideband
-from coopfeed.feedback._choice import FEEDBACK_MODES, PAPER_BITS, Choice, Need, choose_feedback
+from coopfeed.feedback._choice import (
+    CODECS,
+    FEEDBACK_MODES,
+    PAPER_BITS,
+    Choice,
+    Need,
+    choose_feedback,
+)
 from coopfeed.feedback._describe import (
     CodebookDescription,
     describe_codebook,
@@ -17,6 +24,7 @@ from coopfeed.feedback.nr import NREnhancedType2, NRType1, NRType2
 from coopfeed.feedback.staged import DifferentialQuantizer, StagedQuantizer
 
 __all__ = [
+    "CODECS",
     "FAMILIES",
     "FEEDBACK_MODES",
     "PAPER_BITS",

@@ -18,7 +18,8 @@ from coopfeed.feedback._families import FAMILIES, family_codebook, is_family
 from coopfeed.feedback._feedback import Feedback, has_codewords
 
 PAPER_BITS = 8
-FEEDBACK_MODES = ("auto", "search", "emulate", *(n for n, f in FAMILIES.items() if f.is_mode))
+CODECS = tuple(name for name, family in FAMILIES.items() if family.is_mode)
+FEEDBACK_MODES = ("auto", "search", "emulate", *CODECS)
 # Above the first, emulation is much faster. Above the second, a search takes hours.
 _ALWAYS_SEARCH_BITS = 16
 _MAX_AUTO_SEARCH_BITS = 24

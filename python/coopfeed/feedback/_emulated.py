@@ -17,7 +17,7 @@ from coopfeed._core.checks import (
     resolve_threads,
 )
 from coopfeed._core.limits import MAX_ANTENNAS, MAX_EMULATED_BITS, MAX_SEARCH_BITS
-from coopfeed._core.linalg import adjoint, svd
+from coopfeed._core.linalg import adjoint, pinned_svd
 from coopfeed._core.random import Stream, derive_seed, gaussians
 from coopfeed.codebooks import Codebook, log_ball_volume, manifold_dimension, orthonormalize
 
@@ -51,10 +51,14 @@ class EmulatedCodebook:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_int("num_antennas", self.num_antennas, 1, MAX_ANTENNAS)
-        check_int("rank", self.rank, 1, self.num_antennas)
-        check_int("bits", self.bits, 0, MAX_EMULATED_BITS)
-        check_seed(self.seed)
+        num_antennas = check_int("num_antennas", self.num_antennas, 1, MAX_ANTENNAS)
+        # A frozen dataclass is filled through its dictionary.
+        vars(self).update(
+            num_antennas=num_antennas,
+            rank=check_int("rank", self.rank, 1, num_antennas),
+            bits=check_int("bits", self.bits, 0, MAX_EMULATED_BITS),
+            seed=check_seed(self.seed),
+        )
         enough = bits_for_formula(self.num_antennas, self.rank)
         if _MAX_FALLBACK_BITS < self.bits < enough:
             raise ValueError(
@@ -79,7 +83,7 @@ class EmulatedCodebook:
             return no_index, np.zeros(batch), given
         bases = given.reshape(-1, *shape)
         size = math.prod(shape)
-        draws = gaussians(int(self.seed), Stream.EMULATION, 0, len(bases), (1 + size,), threads)
+        draws = gaussians(self.seed, Stream.EMULATION, 0, len(bases), (1 + size,), threads)
         distance = self._distances(np.abs(draws[:, 0]) ** 2)
         beyond = np.flatnonzero(distance > 1)
         distance[beyond] = 1
@@ -88,7 +92,7 @@ class EmulatedCodebook:
         error = draws[:, 1:].reshape(bases.shape)
         error = error - bases @ (adjoint(bases) @ error)
         error *= (distance / np.linalg.norm(error, axis=(1, 2)))[:, None, None]
-        _, sines, vh = svd(error, full_matrices=False, threads=threads)
+        _, sines, vh = pinned_svd(error, threads)
         cosines = np.sqrt(np.maximum(1 - sines**2, 0))
         directions = adjoint(vh)
         codewords = bases @ (directions * cosines[:, None, :]) + error @ directions
@@ -114,10 +118,10 @@ class EmulatedCodebook:
     def _search_beyond(self, basis: ComplexArray, position: int) -> tuple[float, ComplexArray]:
         """The best of ``2**bits`` random codewords, given that none is within distance 1."""
         seed = derive_seed(self.seed, "beyond", position)
-        supply = Codebook.random(self.num_antennas, self.rank, MAX_SEARCH_BITS, seed)._storage
+        supply = Codebook.random(self.num_antennas, self.rank, MAX_SEARCH_BITS, seed)
         best, least, missing, start = basis, math.inf, 2**self.bits, 0
         while missing:
-            codewords = supply.read(start, start + min(missing, _FALLBACK_CHUNK))
+            codewords = supply.take(slice(start, start + min(missing, _FALLBACK_CHUNK)), threads=1)
             start += len(codewords)
             overlaps = np.tensordot(codewords, basis.conj(), (1, 0))
             squared = self.rank - np.sum(np.abs(overlaps) ** 2, axis=(1, 2))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from coopfeed._core.checks import IndexArray, as_complex
 from coopfeed._core.linalg import svd
+from coopfeed._core.pool import raise_if_cancelled
 from coopfeed.codebooks import Codebook
 from coopfeed.feedback._checked import is_wideband, quantize
 from coopfeed.feedback._ensemble import Ensemble
@@ -65,6 +66,7 @@ class Feedback:
             yield slice(None), self if _spans_rows(book) else book
             return
         for trials, member in book.members(num_rows // repeat):
+            raise_if_cancelled()
             rows = np.arange(num_rows).reshape(-1, repeat)[trials].ravel()
             yield trials if repeat == 1 else rows, member
 
@@ -75,6 +77,7 @@ class Feedback:
 
         A wideband codec's columns need not be orthogonal. They are made so, unless ``as_sent``.
         """
+        raise_if_cancelled()
         book, threads = self.codebook, threads or 1
         given = as_complex("subspaces", subspaces, "L, p", finite=False)
         batch, shape = given.shape[:-2], given.shape[-2:]

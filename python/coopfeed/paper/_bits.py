@@ -6,16 +6,17 @@ import math
 import warnings
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
-from coopfeed._core.checks import RealArray, check_real
+from coopfeed._core.checks import RealArray, check_choice, check_real
 from coopfeed._core.limits import MAX_EMULATED_BITS
 from coopfeed._core.progress import progress_bar
 from coopfeed._core.typed import number
 from coopfeed.experiments import Group, Opener, compare, default_trials, names_in, read_settings
-from coopfeed.feedback import bits_for_formula
-from coopfeed.results import format_table
+from coopfeed.feedback import CODECS, bits_for_formula
+from coopfeed.results import Page, Table, as_text
 from coopfeed.schemes import find_scheme, need_of
 from coopfeed.systems import BaseSystem, System
 from coopfeed.theory import manifold_dimension, required_bits
@@ -41,10 +42,17 @@ class BitsAnswer:
         sufficient: The smallest B whose loss against perfect feedback is at most ``loss``, with
             its whole 95% interval. None if no B is.
         measured_loss: The loss at that B, in bit/s/Hz.
-        break_even: The smallest B that beats eigenbeams, with its whole 95% interval. None if even
-            perfect feedback does not.
+        break_even: The smallest B that beats eigenbeams (for one transmitter: no CSIT), with its
+            whole 95% interval. None if even perfect feedback does not.
         untried: Sizes that are too large to search and too small to emulate. An answer just
             above them may not be the smallest.
+        codec: The name of the real codec that was tried too, or None.
+        codec_bits: As ``sufficient``, with that codec's payloads in place of random codebooks.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> print(round(cf.find_bits(cf.System(), 20, trials=200, codec=None).corollary))
+        128
     """
 
     snr_db: float
@@ -54,6 +62,8 @@ class BitsAnswer:
     measured_loss: float | None
     break_even: int | None
     untried: range
+    codec: str | None = None
+    codec_bits: int | None = None
 
 
 class BitsProbe:
@@ -84,10 +94,34 @@ class BitsProbe:
         self.untried = range(_MAX_SEARCHED_BITS + 1, self._first_emulated)
         self._candidates = [bits for bits in range(most + 1) if bits not in self.untried]
 
-    def _measure(self, bits: int) -> tuple[Interval, Interval]:
-        feedback = "emulate" if bits >= self._first_emulated else "search"
+    def loss(self, bits: int, codec: str | None = None) -> Interval:
+        """Against perfect feedback: the mean, low and high at each SNR."""
+        return self._measure(bits, codec)[0]
+
+    def lead(self, bits: int) -> Interval:
+        """Over the design that needs no such feedback."""
+        return self._measure(bits, None)[1]
+
+    def smallest(self, holds: Callable[[int], Any]) -> int | None:
+        """The first B at which a condition holds, given that more bits never hurt."""
+        position = bisect_left(self._candidates, True, key=lambda bits: bool(holds(bits)))
+        return self._candidates[position] if position < len(self._candidates) else None
+
+    def smallest_near(self, guess: int, holds: Callable[[int], Any]) -> int | None:
+        """The same among all B, in few steps if it is near ``guess``."""
+        low, high, step, most = guess, guess, 1, self._candidates[-1]
+        while not holds(high):
+            if high >= most:
+                return None
+            low, high, step = high, min(high + step, most), 2 * step
+        while low >= 0 and holds(low):
+            low, high, step = max(low - step, -1), low, 2 * step
+        return low + 1 + bisect_left(range(low + 1, high), True, key=lambda bits: bool(holds(bits)))
+
+    def _measure(self, bits: int, codec: str | None) -> tuple[Interval, Interval]:
+        feedback = codec or ("emulate" if bits >= self._first_emulated else "search")
         if (bits, feedback) not in self._measured:
-            schemes = ["perfect", {"bits": bits, "feedback": feedback}, "eigenbeam"]
+            schemes = ["perfect", {"bits": bits, "feedback": feedback}, baseline_of(self.system)]
             with warnings.catch_warnings():
                 if self._measured:  # the first comparison has said all that there is to say
                     warnings.simplefilter("ignore", UserWarning)
@@ -96,18 +130,10 @@ class BitsProbe:
             self._on_step(1)
         return self._measured[bits, feedback]
 
-    def loss(self, bits: int) -> Interval:
-        """Against perfect feedback: the mean, low and high at each SNR."""
-        return self._measure(bits)[0]
 
-    def lead(self, bits: int) -> Interval:
-        """Over eigenbeams."""
-        return self._measure(bits)[1]
-
-    def smallest(self, holds: Callable[[int], Any]) -> int | None:
-        """The first B at which a condition holds, given that more bits never hurt."""
-        position = bisect_left(self._candidates, True, key=lambda bits: bool(holds(bits)))
-        return self._candidates[position] if position < len(self._candidates) else None
+def baseline_of(system: BaseSystem) -> str:
+    """The scheme that does without the feedback whose bits are sought."""
+    return "eigenbeam" if isinstance(system, System) else "no-csit"
 
 
 def find_bits(
@@ -119,25 +145,45 @@ def find_bits(
     seed: int = 0,
     receiver: str | None = None,
     channels: Any = None,
+    codec: str | None = "staged",
     threads: int | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> BitsAnswer:
-    """Find how many bits the cooperative scheme needs at full power, by bisection.
+    """Find how many bits a system's default scheme needs at full power, by bisection.
 
     Args:
-        system: The dimensions and cross gains.
+        system: A `System`, `SingleLink` or `Downlink`.
         snr_db: One SNR.
         loss: The allowed loss of sum rate against perfect feedback, in bit/s/Hz.
-        trials: For each B tried. Default: 20,000, or all of ``channels``.
-        seed, receiver, channels, threads: As for `simulate`. The receiver serves all schemes.
+        trials: For each B tried. Default: all of ``channels``, or about 20,000 realizations.
+        seed, receiver, channels, threads, progress: As for `simulate`.
+        codec: The real codec to try as well: ``"staged"``, ``"differential"`` or None.
+        **settings: Others of `simulate`'s, such as ``delay`` or ``normalize``.
+
+    Returns:
+        A `BitsAnswer`.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> cf.find_bits(cf.System(), snr_db=10, loss=1, trials=500).sufficient in range(48, 54)
+        True
     """
     snr_db = check_real("snr_db", number(snr_db))
     loss = check_real("loss", number(loss), positive=True)
+    codec = None if codec is None else check_choice("codec", codec, CODECS)
     settings |= {"trials": trials, "seed": seed, "receiver": receiver, "channels": channels}
     with progress_bar(None, "values of B", progress) as advance:
         probe = BitsProbe({**settings, "system": system, "snr_db": snr_db}, threads, advance)
-        sufficient = probe.smallest(lambda bits: max(probe.loss(bits)[2][0], _ROUNDING) <= loss)
+
+        def suffices(bits: int, codec: str | None = None) -> bool:
+            return bool(max(probe.loss(bits, codec)[2][0], _ROUNDING) <= loss)
+
+        if codec is not None:
+            probe.loss(0, codec)  # refuses now a codec that the channels cannot serve
+        sufficient, by_codec = probe.smallest(suffices), None
+        if codec is not None and sufficient is not None:
+            by_codec = probe.smallest_near(sufficient, partial(suffices, codec=codec))
         break_even = probe.smallest(lambda bits: probe.lead(bits)[1][0] > 0)
     return BitsAnswer(
         snr_db=snr_db,
@@ -147,6 +193,8 @@ def find_bits(
         measured_loss=None if sufficient is None else float(probe.loss(sufficient)[0][0]),
         break_even=break_even,
         untried=probe.untried,
+        codec=codec,
+        codec_bits=by_codec,
     )
 
 
@@ -159,7 +207,7 @@ def _corollary(system: BaseSystem, snr_db: float, loss: float) -> float | None:
     return None
 
 
-def format_answers(answers: list[BitsAnswer]) -> str:
+def format_answers(answers: list[BitsAnswer], system: BaseSystem) -> str:
     """A row for each SNR, and what the columns mean."""
 
     def bits(value: int | None, answer: BitsAnswer) -> str:
@@ -168,20 +216,24 @@ def format_answers(answers: list[BitsAnswer]) -> str:
         after_gap = len(answer.untried) > 0 and value == answer.untried.stop
         return f"{answer.untried.start} to {value}" if after_gap else str(value)
 
-    rows = [
-        [
-            f"{answer.snr_db:g}",
-            "n/a" if answer.corollary is None else f"{answer.corollary:.1f}",
-            bits(answer.sufficient, answer),
-            "" if answer.measured_loss is None else f"{answer.measured_loss:.3f}",
-            bits(answer.break_even, answer),
-        ]
-        for answer in answers
+    columns = {"SNR (dB)": [f"{answer.snr_db:g}" for answer in answers]}
+    if answers[0].corollary is not None:
+        columns["corollary's B"] = [f"{answer.corollary:.1f}" for answer in answers]
+    columns["random codebook's B"] = [bits(answer.sufficient, answer) for answer in answers]
+    columns["its loss"] = [
+        "" if a.measured_loss is None else f"{a.measured_loss:.3f}" for a in answers
     ]
-    header = ["SNR (dB)", "corollary's B", "simulated B", "its loss", "beats no cooperation from B"]
-    return (
-        f"Bits of each index for a loss of at most {answers[0].loss:g} bit/s/Hz against perfect "
-        f"feedback\n{format_table(header, rows)}\n"
-        "No cooperation is eigenbeams. The corollary covers two users with Ne = K, on i.i.d. "
-        "Rayleigh channels."
-    )
+    if answers[0].codec is not None:
+        found = ("never" if a.codec_bits is None else str(a.codec_bits) for a in answers)
+        columns[f"{answers[0].codec} codec's B"] = list(found)
+    columns[f"beats {baseline_of(system)} from B"] = [bits(a.break_even, a) for a in answers]
+    page: Page = [
+        f"{system.describe(asdict(system))}; SNR {system.snr_meaning}",
+        f"Bits of each message for a loss of at most {answers[0].loss:g} bit/s/Hz against perfect "
+        "feedback",
+        Table.of(columns),
+        f"Random codebooks over {_MAX_SEARCHED_BITS} bits are emulated; a codec's payloads are real.",
+    ]
+    if answers[0].corollary is not None:
+        page.append("The paper's corollary is for i.i.d. Rayleigh channels.")
+    return as_text(page)

@@ -97,6 +97,18 @@ def reproduce(
         trials: For each curve.
         overwrite: Replace earlier figures in ``out``.
         seed, threads, progress: As for `simulate`.
+
+    Returns:
+        A `Claim` for each statement of the paper that was tested.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> len(cf.reproduce("figures", trials=100))
+        11
+
+    References:
+        Huang and Zhang (2012), *Cooperative precoding with limited feedback for MIMO interference
+        channels*.
     """
     folder = as_path(out)
     trials, seed = SETTINGS["trials"].read(trials), check_seed(seed)
@@ -137,6 +149,12 @@ def _measure_scaling(probe: BitsProbe) -> list[Row]:
     def smallest(edge: int, point: int) -> int | None:
         return probe.smallest(lambda bits: probe.loss(bits)[edge][point] <= _SCALING_LOSS)
 
+    def by_codec(point: int) -> int | None:
+        return probe.smallest_near(
+            smallest(0, point) or 0,
+            lambda bits: probe.loss(bits, "staged")[0][point] <= _SCALING_LOSS,
+        )
+
     rows = []
     for point, snr_db in enumerate(_SCALING_SNR_DB):
         corollary = float(required_bits(System(), snr_db, _SCALING_LOSS))
@@ -148,6 +166,7 @@ def _measure_scaling(probe: BitsProbe) -> list[Row]:
                 "simulated_bits": smallest(0, point),
                 "bits_low": smallest(1, point),
                 "bits_high": smallest(2, point),
+                "staged_bits": by_codec(point),
             }
         )
     return rows
@@ -187,7 +206,10 @@ def _draw_scaling(rows: list[Row]) -> Figure:
     column = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
     draw_curve(axes, 0, "The corollary", column["snr_db"], column["corollary_bits"])
     band = column["bits_low"], column["bits_high"]
-    draw_curve(axes, 1, "Simulated", column["snr_db"], column["simulated_bits"], band)
+    draw_curve(
+        axes, 1, "Random codebooks, emulated", column["snr_db"], column["simulated_bits"], band
+    )
+    draw_curve(axes, 2, "Staged codec, real payloads", column["snr_db"], column["staged_bits"])
     axes.set_ylim(bottom=0)
     add_legend(axes, title="band: 95% interval", title_fontsize="x-small")
     return figure

@@ -17,6 +17,7 @@ from coopfeed._core.checks import (
 )
 from coopfeed._core.limits import MAX_ANTENNAS, MAX_USERS, require_memory
 from coopfeed._core.native import kernels
+from coopfeed._core.pool import raise_if_cancelled
 from coopfeed.systems._gains import Gains, as_powers, gain_matrix
 
 OVERFLOW = "power times the channel gain overflows float64: rescale them"
@@ -136,6 +137,7 @@ def flat_mmse(
     threads: int,
 ) -> tuple[RealArray, ComplexArray]:
     """The MMSE kernel on finite arrays with one batch axis."""
+    raise_if_cancelled()
     ratios, equalizers = kernels.mmse(channels, gains, precoders, powers, with_equalizers, threads)
     if not np.isfinite(ratios).all():
         raise ValueError(OVERFLOW)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from coopfeed._core.checks import ComplexArray
-from coopfeed._core.linalg import adjoint, svd
+from coopfeed._core.linalg import adjoint, pinned_svd, svd
 from coopfeed.schemes._contract import (
     CodebookShape,
     Options,
@@ -70,7 +70,7 @@ def _no_csit(request: Request) -> Link:
 def eigenbeam(request: Request) -> Link:
     """Each link uses its own strongest modes, and ignores the others."""
     streams = request.system.num_streams
-    u, _, vh = svd(request.direct_channels, full_matrices=False, threads=request.threads)
+    u, _, vh = pinned_svd(request.direct_channels, request.threads)  # adaptive adds to these beams
     precoders = np.ascontiguousarray(adjoint(vh[..., :streams, :]))
     return Link(precoders, np.ascontiguousarray(u[..., :streams]))
 

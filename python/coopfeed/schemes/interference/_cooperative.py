@@ -9,6 +9,7 @@ import numpy as np
 from coopfeed._core.checks import ComplexArray
 from coopfeed._core.linalg import adjoint, svd
 from coopfeed._core.native import kernels
+from coopfeed._core.pool import raise_if_cancelled
 from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, first_axes
 from coopfeed.schemes._link import Link, pilot_symbols
 from coopfeed.systems import System, check_pairwise_nulling, zero_forcing
@@ -151,6 +152,7 @@ def _side_by_side(matrices: ComplexArray, users: int) -> ComplexArray:
 
 
 def _last_left_vectors(matrices: ComplexArray, count: int, threads: int) -> ComplexArray:
+    raise_if_cancelled()
     is_tall = matrices.shape[-2] > matrices.shape[-1]
     return np.ascontiguousarray(svd(matrices, is_tall, threads=threads).U[..., -count:])
 
