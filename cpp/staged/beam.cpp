@@ -1,7 +1,6 @@
 #include "staged/beam.hpp"
 
-#include <cstring>
-#include <limits>
+#include <algorithm>
 
 #include "core/series.hpp"
 #include "linalg/matrix.hpp"
@@ -23,37 +22,8 @@ enum ChildField : std::uint8_t {
 };  // kLeft: row's cost, cos²
 constexpr int kChildren = 4;
 constexpr double kFanoWeight = 1.2;  // theory says 1; a little more measures better
-constexpr double kNever = std::numeric_limits<double>::infinity();
 // Keeps a tangent's fourth power finite where a kept row vanishes.
 constexpr double kSmallestPivot = 1e-30;
-
-COOPFEED_INLINE Real pick_part(const PathTable::Places& places, std::ptrdiff_t part) {
-  const std::ptrdiff_t at = part * kLanes;
-  Real result;
-#ifdef COOPFEED_AVX2
-  // Lane by lane, the stores would stall the load that follows them.
-  result.packet(0) = _mm256_setr_pd(places[0][at], places[1][at], places[2][at], places[3][at]);
-  result.packet(1) = _mm256_setr_pd(places[4][at], places[5][at], places[6][at], places[7][at]);
-#else
-  for (int lane = 0; lane < kLanes; ++lane) {
-    result[lane] = places[lane][at];
-  }
-#endif
-  return result;
-}
-
-COOPFEED_INLINE Complex pick(const PathTable::Places& places, std::ptrdiff_t entry) {
-  return {pick_part(places, 2 * entry), pick_part(places, 2 * entry + 1)};
-}
-
-template <class Make>
-COOPFEED_INLINE std::array<int, kLanes> each_lane(int group, const Make& make) {
-  std::array<int, kLanes> result{};
-  for (int lane = 0; lane < kLanes; ++lane) {
-    result[lane] = make(group * kLanes + lane);
-  }
-  return result;
-}
 
 // The lower of the two indices whose levels lie on both sides of x.
 COOPFEED_INLINE Real index_below(const Grid& grid, const Real& x, const Real& shift) {
@@ -118,7 +88,8 @@ double BeamSearch::run(const Tree& tree, int first, int last, const Scalar* quer
     }
     const bool is_last = s == stages - 1;
     branch(stage, tree.focus, is_last ? 0 : kFanoWeight * typical / stages);
-    descend(s, choose(is_last ? 1 : beam_));
+    descend(s,
+            choose_best(scores_.data(), kChildren * groups(), is_last ? 1 : beam_, chosen_.data()));
     if (stage.kept_row == kept_ - 1 && !is_last) {
       close_row(s);
     }
@@ -243,46 +214,6 @@ COOPFEED_KERNEL void BeamSearch::branch(const Stage& stage, double focus, double
       }
     }
   }
-}
-
-// Lists the best children, at most `wanted` and not many fewer, and returns their number. Bisecting
-// for the bar takes no unpredictable branch for each child, as sorting would.
-COOPFEED_KERNEL int BeamSearch::choose(int wanted) {
-  const int slots = kChildren * groups();
-  const auto* scores = reinterpret_cast<const double*>(scores_.data());
-  Real least = kNever;
-  Real most = -kNever;
-  for (int slot = 0; slot < slots; ++slot) {
-    least = min(least, scores_[slot]);
-    most = max(most, select(less(scores_[slot], kNever), scores_[slot], -kNever));
-  }
-  double low = lane_min(least);
-  double high = lane_max(most);
-  double bar = wanted == 1 ? low : high;
-  constexpr int kMaxBisections = 24;
-  for (int round = 0; round < kMaxBisections && wanted > 1; ++round) {
-    Real above = 0;
-    for (int slot = 0; slot < slots; ++slot) {
-      above += or_zero(less(bar, scores_[slot]), 1);
-    }
-    const double passed = slots * kLanes - lane_sum(above);
-    if (passed <= wanted && (round == 0 || passed >= wanted - wanted / 16)) {
-      break;
-    }
-    (passed > wanted ? high : low) = bar;
-    // Scores crowd at the low end.
-    bar = round + 1 < kMaxBisections ? low + (round < 2 ? 0.25 : 0.5) * (high - low) : high;
-  }
-  int count = 0;
-  for (int child = 0; child < slots * kLanes; ++child) {
-    chosen_[count] = child;
-    count += static_cast<int>(scores[child] <= bar);
-  }
-  if (count > wanted) {  // ties
-    std::stable_sort(chosen_.begin(), chosen_.begin() + count,
-                     [&](int a, int b) { return scores[a] < scores[b]; });
-  }
-  return std::clamp(count, 1, wanted);
 }
 
 COOPFEED_KERNEL void BeamSearch::descend(int stage, int chosen) {

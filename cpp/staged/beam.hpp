@@ -8,43 +8,9 @@
 
 #include "core/parallel.hpp"
 #include "staged/format.hpp"
+#include "staged/paths.hpp"
 
 namespace coopfeed::staged {
-
-// Rows a and b of `cols` entries, as Rotation::apply turns them.
-COOPFEED_INLINE void rotate_rows(Complex* a, Complex* b, int cols, const Real& cos,
-                                 const Complex& sin) {
-  for (int j = 0; j < cols; ++j) {
-    const Complex upper = a[j];
-    a[j] = plus_conj_product(upper * cos, sin, b[j]);
-    b[j] = minus_product(b[j] * cos, sin, upper);
-  }
-}
-
-// Some complex numbers for each of many paths, eight paths to a group.
-class PathTable {
- public:
-  // Where eight paths of any groups start.
-  using Places = std::array<const double*, kLanes>;
-
-  PathTable(int paths, int width)
-      : width_(width),
-        entries_(static_cast<std::size_t>(ceil_div(paths, kLanes)) * width, zero()) {}
-
-  Complex* group(int index) { return entries_.data() + std::ptrdiff_t{index} * width_; }
-  Places places(const int* paths) {
-    Places result;
-    for (int lane = 0; lane < kLanes; ++lane) {
-      const auto path = static_cast<unsigned>(paths[lane]);
-      result[lane] = reinterpret_cast<const double*>(group(path / kLanes)) + path % kLanes;
-    }
-    return result;
-  }
-
- private:
-  int width_;
-  std::vector<Complex> entries_;
-};
 
 class BeamSearch {
  public:
@@ -71,7 +37,6 @@ class BeamSearch {
   void start(const Tree& tree, int first, int last, const Scalar* query);
   void open_row(int row, Worker& worker);
   void branch(const Stage& stage, double focus, double weight);
-  int choose(int wanted);
   void descend(int stage, int chosen);
   void close_row(int last_stage);
   void write(std::uint8_t* payload, int first);

@@ -110,6 +110,7 @@ class Format {
 
   [[nodiscard]] int rows() const { return rows_; }
   [[nodiscard]] int rank() const { return rank_; }
+  [[nodiscard]] std::ptrdiff_t entries() const { return std::ptrdiff_t{rows_} * rank_; }
   // The rank of the subspace or of its complement, whichever is smaller: that one is coded.
   [[nodiscard]] int kept() const { return std::min(rank_, rows_ - rank_); }
   // The codeword's first axis in the rotated frame.

@@ -28,6 +28,10 @@ from coopfeed.io import (
     write_codebook,
 )
 
+EXAMPLE = """coopfeed codec encode subspaces.mat --bits 81 --out payloads.mat
+coopfeed codec decode payloads.mat --out decoded.mat
+coopfeed codec describe --num-antennas 32 --rank 1 --bits 128"""
+
 _FORMAT = "coopfeed-payloads"
 _VERSION = 1
 _CODECS: dict[str, Any] = {"staged": StagedQuantizer, "differential": DifferentialQuantizer}
