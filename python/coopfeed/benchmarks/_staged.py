@@ -10,7 +10,7 @@ import numpy as np
 from coopfeed import reference
 from coopfeed.benchmarks._contest import Case, Contender, Contest, timed
 from coopfeed.codebooks import Codebook, mean_distortion
-from coopfeed.feedback.staged import DifferentialQuantizer, StagedQuantizer
+from coopfeed.feedback import DifferentialQuantizer, StagedQuantizer
 
 _SEARCH_BITS = 20
 

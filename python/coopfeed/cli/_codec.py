@@ -16,8 +16,7 @@ from coopfeed._core.pacing import paced_slices
 from coopfeed._core.progress import progress_bar
 from coopfeed.cli._options import add_overwrite, add_threads, check_outputs, given, integer
 from coopfeed.codebooks import Codebook
-from coopfeed.feedback import describe_codebook
-from coopfeed.feedback.staged import DifferentialQuantizer, StagedQuantizer
+from coopfeed.feedback import DifferentialQuantizer, StagedQuantizer, describe_codebook
 from coopfeed.io import (
     CONTAINERS,
     ArraySource,
