@@ -62,6 +62,10 @@ def test_html_holds_the_tables_and_keeps_labels_as_text():
     assert cells[:2] == ["-10", f"{comparison[0].sum_rate[0]:.3f}"]
 
 
+def test_a_figure_shows_in_a_notebook_without_pyplot():
+    assert labelled("a").plot()._repr_png_().startswith(b"\x89PNG")
+
+
 def test_public_objects_have_short_reprs():
     system, book = cf.System(), cf.Codebook.random(6, 3, 4)
     channels = cf.Rayleigh().sample(system, 100)

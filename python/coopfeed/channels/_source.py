@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -93,8 +94,7 @@ class Trials:
         if isinstance(source, ChannelSet):
             channels = source.read(first, first + count)
         else:
-            threaded = "threads" in inspect.signature(source.sample).parameters
-            extra = {"threads": threads} if threaded else {}
+            extra = {"threads": threads} if self._is_threaded else {}
             drawn = source.sample(self.system, count, self.seed, first=first, **extra)
             channels = as_complex("the model's channels", drawn, finite=not is_built_in(source))
             expected = (count, *filter(None, (self.num_slots, self.num_subcarriers)), *shape)
@@ -104,6 +104,11 @@ class Trials:
                     "further axes need the attributes num_slots and num_subcarriers"
                 )
         return channels.reshape(count, self.num_slots or 1, self.num_subcarriers or 1, *shape)
+
+    @cached_property
+    def _is_threaded(self) -> bool:
+        sample = getattr(self.source, "sample", None)
+        return sample is not None and "threads" in inspect.signature(sample).parameters
 
     def _check_randomness(self) -> None:
         """A model that repeats itself in every block would give a confident, wrong interval."""

@@ -98,23 +98,22 @@ def _stopping_like_ctrl_c(received: list[int]) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # "±" must not fail an ASCII terminal
+def build_parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    """Only the command that ``words`` start with gets its flags, so that it alone is imported."""
     parser = _Parser(
         prog="coopfeed",
         description="Fast, exact limited-feedback MIMO: codebooks, codecs and the rates they give.",
         epilog=_WHERE_TO_START,
     )
     parser.add_argument(
-        "--version", action="version", version=f"coopfeed {__version__} ({simd_path(screening=True)})"
+        "--version",
+        action="version",
+        version=f"coopfeed {__version__} ({simd_path(screening=True)})",
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary)
-        if words[:1] == [name]:
+        if list(words[:1]) == [name]:
             module = importlib.import_module(f"coopfeed.cli._{name}")
             command.description = module.__doc__
             command.epilog = "example:\n" + textwrap.indent(
@@ -122,8 +121,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
             module.add_arguments(command)
             command.set_defaults(run_command=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # "±" must not fail an ASCII terminal
     try:
-        arguments = parser.parse_args(words or ["--help"])
+        arguments = build_parser(words).parse_args(words or ["--help"])
     except SystemExit as stop:
         return int(stop.code or 0)
     signals: list[int] = []

@@ -63,39 +63,50 @@ def _run_curve(
     values: dict[str, list[RealArray]] = {metric.name: [] for metric in plan.metrics}
     totals: Sums = {}
 
-    def add(name: str, point: int, amount: Any, shape: tuple[int, ...] = ()) -> None:
+    def put(name: str, at: slice, amount: Any) -> None:
         if name not in totals:
-            totals[name] = np.zeros((*shape, points))
-        totals[name][..., point] = amount
+            totals[name] = np.zeros((*np.shape(amount), points))
+        totals[name][..., at] = np.asarray(amount)[..., None]
 
-    outcomes = _outcomes(plan, curve, channels, block, threads)
-    for point, (design, outcome, warning) in enumerate(outcomes):
-        raise_if_cancelled()
-        for metric in plan.metrics:
-            if (found := metric.measure(outcome)) is not None:
-                values[metric.name].append(knowledge.by_trial(np.asarray(found, np.float64)))
-        designs = trials * knowledge.subbands
-        add("feedback_bits", point, designs * design.feedback_bits)
-        add("feedback_scalars", point, designs * np.mean(outcome.feedback_scalars))
-        add("unconverged", point, 0 if design.converged is None else np.sum(~design.converged))
-        if (errors := design.quantization_error) is not None:
-            messages = (design.num_messages or errors[0].size) * len(errors) / trials
-            add("quantization_error", point, errors.sum() / messages)
-        # These carry their own count, since checkpoints of the first release lack them.
-        for name in ("pilot_symbols", "data_link_matrices"):
-            add(name, point, np.array([trials, designs * getattr(design, name)]), (2,))
-        if plan.source.num_slots is not None:
-            rates = knowledge.by_slot(outcome.sum_rate).sum(axis=0)
-            add("rate_by_slot", point, rates, rates.shape)
-        for name in (*(f"note/{n}" for n in design.notes), *[f"warning/{warning}"] * bool(warning)):
-            add(name, point, 1, (1,))
+    point = 0
+    for design, outcomes in _outcomes(plan, curve, channels, block, threads):
+        first = point
+        for outcome, warning in outcomes:
+            raise_if_cancelled()
+            for metric in plan.metrics:
+                if (found := metric.measure(outcome)) is not None:
+                    values[metric.name].append(knowledge.by_trial(np.asarray(found, np.float64)))
+            here, scalars, point = slice(point, point + 1), outcome.feedback_scalars, point + 1
+            mean = scalars.mean() if isinstance(scalars, np.ndarray) else scalars
+            put("feedback_scalars", here, trials * knowledge.subbands * mean)
+            if plan.source.num_slots is not None:
+                put("rate_by_slot", here, knowledge.by_slot(outcome.sum_rate).sum(axis=0))
+            if warning:
+                put(f"warning/{warning}", here, [1])
+        for name, amount in _design_totals(design, trials, knowledge.subbands).items():
+            put(name, slice(first, point), amount)
     return {name: np.array(rows) for name, rows in values.items() if len(rows) == points}, totals
+
+
+def _design_totals(design: Link, trials: int, subbands: int) -> dict[str, Any]:
+    totals: dict[str, Any] = {
+        "feedback_bits": trials * subbands * design.feedback_bits,
+        "unconverged": 0 if design.converged is None else np.sum(~design.converged),
+        **{f"note/{note}": [1] for note in design.notes},
+    }
+    if (errors := design.quantization_error) is not None:
+        messages = (design.num_messages or errors[0].size) * len(errors) / trials
+        totals["quantization_error"] = errors.sum() / messages
+    # These carry their own count, since checkpoints of the first release lack them.
+    for name in ("pilot_symbols", "data_link_matrices"):
+        totals[name] = [trials, trials * subbands * getattr(design, name)]
+    return totals
 
 
 def _outcomes(
     plan: Plan, curve: Curve, channels: ComplexArray, block: int, threads: int
-) -> Iterator[tuple[Link, Outcome, str | None]]:
-    """At each SNR: the design, what it gives, and any warning."""
+) -> Iterator[tuple[Link, Iterator[tuple[Outcome, str | None]]]]:
+    """Each design, and at each SNR that it serves, what it gives and any warning."""
     knowledge, system, seed = curve.knowledge, curve.system, plan.seed
     estimates = knowledge.estimate(channels, system, seed, block * plan.block_size, threads)
     known, band = knowledge.for_design(estimates, threads)
@@ -119,9 +130,11 @@ def _outcomes(
     for snr_db in [plan.snr_db] if isinstance(built, Link) else plan.snr_db[:, None]:
         design = built if isinstance(built, Link) else built(float((10 ** (snr_db / 10))[0]))
         design = with_costs(design, system)
-        for link, points in _as_used(curve, design, now, len(channels), snr_db):
-            reception = Reception(curve, link, true, heard, plan.metric_options, threads)
-            yield from ((design, *found) for found in reception.sweep(points))
+        sweeps = (
+            Reception(curve, link, true, heard, plan.metric_options, threads).sweep(points)
+            for link, points in _as_used(curve, design, now, len(channels), snr_db)
+        )
+        yield design, itertools.chain.from_iterable(sweeps)
 
 
 def _as_used(

@@ -87,7 +87,9 @@ def make_curve(
 
     feedback = _choose_feedback(system, scheme, scheme_options, settings, opener)
     idle |= _FEEDBACK if feedback.bits is None else set()
-    receiver = settings.get("receiver", system.default_receiver)
+    # Cancellation needs exact channels, so with noisy estimates it is not the default.
+    cannot_cancel = system.default_receiver == "sic" and "pilot_snr_db" in settings
+    receiver = settings.get("receiver", "mmse" if cannot_cancel else system.default_receiver)
     knowledge = settle_knowledge(trials, settings, feedback.codebook, receiver)
     parts = [
         *_summary(system, scheme, feedback, policy, receiver),
@@ -162,7 +164,7 @@ def _summary(
     parts += [] if feedback.bits is None else [f"B={feedback.bits:.6g}"]
     parts += [feedback.mode] * is_family(feedback.mode)
     parts += [policy.name] * (policy != POLICIES["full"])
-    return parts + [receiver.upper()] * (receiver not in ("own", system.default_receiver))
+    return parts + [receiver.upper()] * (receiver != system.default_receiver)
 
 
 def _own_settings(own: Mapping[str, Any], options: Sequence[Any]) -> list[str]:

@@ -16,6 +16,7 @@ from coopfeed.feedback._describe import (
     welch_bound,
 )
 from coopfeed.feedback._emulated import EmulatedCodebook, bits_for_formula
+from coopfeed.feedback._ensemble import Ensemble
 from coopfeed.feedback._families import FAMILIES, family_codebook, family_usage, is_family
 from coopfeed.feedback._feedback import Feedback, Rows, has_codewords, has_memory
 from coopfeed.feedback._givens import GivensQuantizer, givens_decode, givens_encode
@@ -33,6 +34,7 @@ __all__ = [
     "Codec",
     "DifferentialQuantizer",
     "EmulatedCodebook",
+    "Ensemble",
     "Feedback",
     "GivensQuantizer",
     "NREnhancedType2",

@@ -64,6 +64,14 @@ class Need:
         bits = PAPER_BITS if bits is None else bits
         return family_codebook(name, *self.shape, bits, seed, threads, num_subbands)
 
+    def for_sender(self, name: str, bits: int | None, seed: int, sender: int) -> Any:
+        """A seeded family's codebook for sender 1, 2, …, who must not share the first one's."""
+        return self.open(name, bits, _seed_of(sender, seed), None)
+
+
+def _seed_of(sender: int, seed: int) -> int:
+    return derive_seed(seed, "sender", sender)
+
 
 @dataclass(frozen=True, eq=False)
 class Choice:
@@ -98,7 +106,7 @@ class Choice:
         assert self.shape is not None
         bits = int(self.bits or 0)
         if sender:
-            seed = derive_seed(seed, "sender", sender)
+            seed = _seed_of(sender, seed)
             if self.mode in FAMILIES:
                 return family_codebook(self.mode, *self.shape, bits, seed)
         if self.codebook is not None:

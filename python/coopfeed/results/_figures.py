@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import re
 import textwrap
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +42,8 @@ def new_axes(
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(2.4 + 4 * panels, 4.6), dpi=150, layout="constrained")
+    # A notebook shows figures by itself only once pyplot has been imported.
+    vars(figure)["_repr_png_"] = partial(_as_png, figure)
     figure.subplots(1, panels, sharey=True)
     for axes in figure.axes:
         axes.set(axisbelow=True)
@@ -50,6 +54,12 @@ def new_axes(
     if title:
         set_text(first.set_title("", fontsize="medium"), title, math, _TITLE_WIDTH)
     return figure, first
+
+
+def _as_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100)
+    return buffer.getvalue()
 
 
 def set_text(artist: Text, text: str, math: bool, width: int = _LABEL_WIDTH) -> None:

@@ -92,7 +92,7 @@ class Scheme:
     of codeword, and any codec.
 
     Args:
-        build: From a `Request` to a `Link`. If ``needs_power``, it returns a function from the
+        build: From a `Request` to a `Link`. If ``needs_power``, it may return a function from the
             power to the link instead, so that a sweep shares the work that does not depend on it.
         codebook_shape: From the system and the options to ``(L, p)`` of the subspaces fed back, or
             None if none are. It raises ``ValueError`` for what the scheme cannot serve.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from coopfeed._core.checks import (
 )
 from coopfeed._core.limits import MAX_EMULATED_BITS, require_memory
 from coopfeed.channels import check_channel_shape
-from coopfeed.feedback import PAPER_BITS, Feedback, check_quantizer, has_memory, is_wideband
+from coopfeed.feedback import CODECS, PAPER_BITS, Feedback, check_quantizer, has_memory, is_wideband
 from coopfeed.schemes._contract import Request, Scheme, need_of, with_defaults
 from coopfeed.schemes._link import Link, map_arrays, with_costs
 from coopfeed.schemes._registry import find_scheme, not_an_option
@@ -72,9 +73,8 @@ def design(
     use = check_choice("receiver", receiver or system.default_receiver, RECEIVERS)
     use_mmse = receiver is not None and use != "own"
     options = _read_options(chosen, options)
-    if power is None and (use_mmse or chosen.needs_power):
-        needs = f"receiver {use!r}" if use_mmse else f"scheme {chosen.name!r}"
-        raise ValueError(f"{needs} depends on the SNR: give power")
+    if power is None and use_mmse:
+        raise ValueError(f"receiver {use!r} depends on the SNR: give power")
     limit = 1.0 if power is None else check_real("power", power, positive=True)
     given, depth = as_numeric("channels", channels), len(system.channel_shape)
     check_channel_shape(given.shape, system)
@@ -88,16 +88,20 @@ def design(
         if bits not in (None, size):
             raise ValueError(f"bits={bits}, but codebook has {codebook.bits:g} bits: give only one")
         bits = size
+    feedback = None
     if need := need_of(chosen, system, options):
-        if is_named or (codebook is None and bits is not None):
-            codebook = need.open(codebook or "random", bits, seed, threads, (batch or (1,))[-1])
-        need.check(codebook)
+        name = codebook if is_named else "random" if codebook is None and bits is not None else None
+        book = codebook if name is None else need.open(name, bits, seed, threads, (1, *batch)[-1])
+        need.check(book)
+        feedback = _feedback(book, batch)
+        if feedback and str(name).lower() in ("random", *CODECS):
+            feedback = replace(feedback, for_sender=partial(need.for_sender, str(name), bits, seed))
 
     flat = as_complex("channels", given).reshape(math.prod(batch), *system.channel_shape)
     request = Request(
         flat,
         system,
-        _feedback(codebook, batch) if need else None,
+        feedback,
         threads,
         with_defaults(chosen, options),
         bits=PAPER_BITS if bits is None else bits,
@@ -105,6 +109,8 @@ def design(
         receiver=use,
     )
     built = chosen.build(request)
+    if power is None and not isinstance(built, Link):
+        raise ValueError(f"scheme {chosen.name!r} depends on the SNR: give power")
     link = with_costs(built if isinstance(built, Link) else built(limit), system)
     if use_mmse:
         powers = np.full(link.precoders.shape[:2], limit)

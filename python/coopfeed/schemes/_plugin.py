@@ -124,7 +124,7 @@ def _join(parts: list[tuple[Rows, Link]], count: int) -> Link:
 def _build_checked(scheme: Scheme, request: Request) -> Link | Callable[[float], Link]:
     built = scheme.build(_copied(request))
     check = partial(_check_link, system=request.system, count=len(request.channels))
-    if not scheme.needs_power:
+    if not scheme.needs_power or isinstance(built, Link):
         return check(built)
     if not callable(built):
         raise TypeError("with needs_power, the scheme's build must return a function of the power")
