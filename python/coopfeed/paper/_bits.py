@@ -232,7 +232,7 @@ def format_answers(answers: list[BitsAnswer], system: BaseSystem) -> str:
         f"Bits of each message for a loss of at most {answers[0].loss:g} bit/s/Hz against perfect "
         "feedback",
         Table.of(columns),
-        f"Random codebooks over {_MAX_SEARCHED_BITS} bits are emulated; a codec's payloads are real.",
+        f"Over {_MAX_SEARCHED_BITS} bits, random codebooks are emulated. A codec is real.",
     ]
     if answers[0].corollary is not None:
         page.append("The paper's corollary is for i.i.d. Rayleigh channels.")
