@@ -43,7 +43,16 @@ from coopfeed.paper import BitsAnswer, Claim, find_bits, reproduce
 from coopfeed.results import Comparison, Estimate, Result, StudyResult, load_result, plot_results
 from coopfeed.schemes import SCHEMES as _SCHEMES
 from coopfeed.schemes import Link, Request, Scheme, design
-from coopfeed.systems import Gains, System, gains, mmse_equalizers, mmse_sinr, sinr
+from coopfeed.systems import (
+    Downlink,
+    Gains,
+    SingleLink,
+    System,
+    gains,
+    mmse_equalizers,
+    mmse_sinr,
+    sinr,
+)
 
 SCHEME_NAMES = tuple(_SCHEMES["interference"])
 
@@ -59,6 +68,7 @@ __all__ = [
     "Codec",
     "Comparison",
     "DifferentialQuantizer",
+    "Downlink",
     "EmulatedCodebook",
     "Estimate",
     "Gains",
@@ -81,6 +91,7 @@ __all__ = [
     "Result",
     "Rician",
     "Scheme",
+    "SingleLink",
     "StagedQuantizer",
     "StudyResult",
     "System",

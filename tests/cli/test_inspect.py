@@ -10,7 +10,6 @@ import scipy.io
 import coopfeed as cf
 from coopfeed.cli import main
 from coopfeed.io import _mat_files
-from coopfeed.systems import SYSTEMS
 from tests.helpers import gaussian, haar
 from tests.io.test_support import cell
 
@@ -88,8 +87,6 @@ def test_every_command_shown_works_and_reads_what_it_says(inspect, rng, capsys, 
         if kind == "codewords":
             assert main([*shlex.split(command), "--samples", "10"]) == 0, capsys.readouterr().err
             assert re.search(rf"\b{count}\b", capsys.readouterr().out)
-        elif "--system link" in command and "link" not in SYSTEMS:
-            pytest.skip("needs the single-link system")
         else:
             quick = ["--snr-db", "0", "--out", "r.npz", "--overwrite", "--threads", "1"]
             assert main([*shlex.split(command), *quick]) == 0, capsys.readouterr().err

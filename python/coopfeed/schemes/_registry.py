@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from coopfeed._core.checks import check_choice
-from coopfeed.schemes import interference
+from coopfeed.schemes import downlink, interference, link
 from coopfeed.schemes._contract import Scheme
 from coopfeed.schemes._plugin import checked, scheme_from_function
 from coopfeed.systems import BaseSystem
 
 # Each lists its schemes in ``ALL``, and gives `compare` its defaults with ``compared``.
-_FOLDERS: dict[str, Any] = {"interference": interference}
+_FOLDERS: dict[str, Any] = {"interference": interference, "link": link, "downlink": downlink}
 
 SCHEMES: dict[str, dict[str, Scheme]] = {
     kind: {scheme.name: scheme for scheme in folder.ALL} for kind, folder in _FOLDERS.items()
@@ -40,8 +40,10 @@ def find_scheme(scheme: object, system: BaseSystem) -> Scheme:
 
 def default_comparison(system: BaseSystem) -> list[str]:
     """Every scheme for this kind of system, with the settings that show it best."""
-    listed: list[str] = _FOLDERS[system.kind].compared(system)
+    folder = _FOLDERS[system.kind]
+    listed: list[str] = folder.compared(system)
     names = {text.partition(":")[0] for text in listed}
+    names.update(folder.redundant(system) if hasattr(folder, "redundant") else ())
     return listed + [name for name in SCHEMES[system.kind] if name not in names]
 
 

@@ -1,6 +1,7 @@
 """Who transmits to whom, and what the receivers get from given precoders."""
 
 from coopfeed.systems._base import POWER_TOLERANCE, RECEIVERS, BaseSystem, check_any_system
+from coopfeed.systems._cells import Downlink, SingleLink
 from coopfeed.systems._gains import Gains, as_powers, gain_matrix, sum_rate
 from coopfeed.systems._interference import System, check_pairwise_nulling, check_system
 from coopfeed.systems._receivers import (
@@ -22,7 +23,9 @@ __all__ = [
     "RECEIVERS",
     "SYSTEMS",
     "BaseSystem",
+    "Downlink",
     "Gains",
+    "SingleLink",
     "System",
     "as_channels",
     "as_powers",

@@ -133,5 +133,7 @@ class BaseSystem(ABC):
 def check_any_system(system: object) -> BaseSystem:
     """Return ``system`` if it is one, of any kind."""
     if not isinstance(system, BaseSystem):
-        raise TypeError(f"system must be a coopfeed.System, got {type(system).__name__}")
+        raise TypeError(
+            f"system must be a coopfeed.System, SingleLink or Downlink, got {type(system).__name__}"
+        )
     return system
