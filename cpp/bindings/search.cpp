@@ -40,6 +40,32 @@ ComplexArray fetch(const HeldSource& held, const IndexArray& indices, int thread
   return out;
 }
 
+// The float32 codewords behind screening, and the bounds on their errors, so that tests can see
+// them.
+py::tuple rough_codewords(int antennas, int rank, std::uint64_t seed, std::int64_t first,
+                          py::ssize_t count) {
+  require(0 < rank && rank <= std::min(antennas, RoughGenerator::kMostColumns) && first >= 0 &&
+              first % Singles::kCount == 0 && count % Singles::kCount == 0,
+          "whole groups of codewords");
+  ComplexArray codewords({count, py::ssize_t{antennas}, py::ssize_t{rank}});
+  RealArray errors(count);
+  RoughGenerator generator(seed, antennas, rank);
+  Scalar* out = codewords.mutable_data();
+  for (py::ssize_t done = 0; done < count; done += Singles::kCount) {
+    const auto index = static_cast<std::uint64_t>(first + done);
+    Singles error;
+    const ComplexSingles* entries = generator.codewords(index >> 32, LowWords::from(index), error);
+    for (int lane = 0; lane < Singles::kCount; ++lane) {
+      errors.mutable_data()[done + lane] = error[lane];
+      for (int i = 0; i < antennas * rank; ++i) {
+        const ComplexSingles& entry = entries[i % rank * antennas + i / rank];
+        *out++ = {entry.re[lane], entry.im[lane]};
+      }
+    }
+  }
+  return py::make_tuple(codewords, errors);
+}
+
 Method method_of(bool weighted, int antennas, int rank) {
   return method_for(weighted ? Objective::kLeastEnergy : Objective::kDistance, antennas, rank);
 }
@@ -180,6 +206,7 @@ void bind_search(py::module_& module) {
   py::class_<Index>(module, "Index", py::module_local()).doc() = "A codebook's 8-bit tiles.";
   module.def("index_bytes", index_bytes);
   module.def("search_ensemble", ensemble);
+  module.def("rough_codewords", rough_codewords);
   module.def("merge_parts", merge_parts);
 }
 

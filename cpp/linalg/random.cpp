@@ -9,11 +9,6 @@
 namespace coopfeed {
 namespace {
 
-// Philox4x32-10: Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3".
-constexpr int kRounds = 10;
-constexpr std::array<std::uint32_t, 2> kMultiplier = {0xD2511F53, 0xCD9E8D57};
-constexpr std::array<std::uint32_t, 2> kKeyStep = {0x9E3779B9, 0xBB67AE85};
-
 // Each 32-bit word sits in a 64-bit lane. The upper half may hold anything.
 #ifdef COOPFEED_AVX2
 COOPFEED_INLINE Words wide_product(Words a, std::uint32_t b) {
@@ -32,8 +27,8 @@ COOPFEED_INLINE void store_uniform(Words word, double* out) {
 
 // The counter is (index low, index high, block, stream). Each pair of output words lands in one
 // entry, as two uniforms offset by 1.
-COOPFEED_INLINE void philox(std::uint64_t seed, std::uint32_t stream, std::uint32_t block,
-                            const Items& items, Complex& first, Complex& second) {
+COOPFEED_INLINE void draw_uniforms(std::uint64_t seed, std::uint32_t stream, std::uint32_t block,
+                                   const Items& items, Complex& first, Complex& second) {
   constexpr int kChains = kLanes / kWordLanes;
   std::array<std::array<Words, 4>, kChains> counters{};
   for (int chain = 0; chain < kChains; ++chain) {
@@ -42,12 +37,12 @@ COOPFEED_INLINE void philox(std::uint64_t seed, std::uint32_t stream, std::uint3
     counters[chain] = {index, index >> 32, Words{} + block, Words{} + stream};
   }
 #pragma GCC unroll 10
-  for (std::uint32_t round = 0; round < kRounds; ++round) {
-    const std::uint64_t key0 = seed + std::uint64_t{round} * kKeyStep[0];
-    const std::uint64_t key1 = (seed >> 32) + std::uint64_t{round} * kKeyStep[1];
+  for (std::uint32_t round = 0; round < philox::kRounds; ++round) {
+    const std::uint64_t key0 = seed + std::uint64_t{round} * philox::kKeyStep[0];
+    const std::uint64_t key1 = (seed >> 32) + std::uint64_t{round} * philox::kKeyStep[1];
     for (auto& x : counters) {
-      const Words low = wide_product(x[0], kMultiplier[0]);
-      const Words high = wide_product(x[2], kMultiplier[1]);
+      const Words low = wide_product(x[0], philox::kMultiplier[0]);
+      const Words high = wide_product(x[2], philox::kMultiplier[1]);
       x = {(high >> 32) ^ (x[1] ^ key0), high, (low >> 32) ^ (x[3] ^ key1), low};
     }
   }
@@ -91,7 +86,7 @@ COOPFEED_KERNEL void draw_gaussians(std::uint64_t seed, std::uint32_t stream, co
   const int count = out.size();
   Complex spare;
   for (int i = 0; i < count; i += 2) {
-    philox(seed, stream, i / 2, items, entries[i], i + 1 < count ? entries[i + 1] : spare);
+    draw_uniforms(seed, stream, i / 2, items, entries[i], i + 1 < count ? entries[i + 1] : spare);
   }
   // Box-Muller, in separate passes so that consecutive entries overlap in the pipeline.
   for (int i = 0; i < count; ++i) {
@@ -103,7 +98,7 @@ COOPFEED_KERNEL void draw_gaussians(std::uint64_t seed, std::uint32_t stream, co
 }
 
 void draw_codewords(std::uint64_t seed, const Items& items, Matrix& out) {
-  draw_gaussians(seed, static_cast<std::uint32_t>(out.rows() << 16 | out.cols()), items, out);
+  draw_gaussians(seed, codebook_stream(out.rows(), out.cols()), items, out);
   gram_schmidt(out);
 }
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/parallel.hpp"
+#include "search/scaling.hpp"
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -16,11 +17,6 @@ constexpr int kMaxSegmentPairs = 32;
 // The L2 cache feeds the kernel fast enough, and L1-sized tiles spend more time between tiles.
 constexpr int kTileBytes = 72 * 1024;
 constexpr int kMaxTileSize = int8::kSpan;
-constexpr double kMaxEntry = 127;
-// 181² < 2¹⁵, so by Cauchy-Schwarz a dot product of two such segments fits 16 bits.
-constexpr double kMaxSegmentNorm = 181;
-// Keeps the scale of an all-zero vector finite.
-constexpr double kMaxScale = 1e100;
 
 int ceil_log2(int value) {
   int bits = 0;
@@ -30,7 +26,8 @@ int ceil_log2(int value) {
   return bits;
 }
 
-// Coordinates of x·xᴴ in an orthonormal basis of the trace-free Hermitian matrices.
+// Coordinates of x·xᴴ in an orthonormal basis of the trace-free Hermitian matrices. draft.cpp
+// has the same in float32.
 template <class Length>
 COOPFEED_INLINE Real* embed_projector(const Matrix& x, Length cols, Real* out) {
   const int rows = x.rows();
@@ -56,24 +53,6 @@ COOPFEED_INLINE Real* embed_projector(const Matrix& x, Length cols, Real* out) {
     }
   }
   return out;
-}
-
-template <class PairExtent>
-COOPFEED_INLINE Real largest_scale(const Encoding& encoding, const Real* vector,
-                                   const PairExtent& pair_extent) {
-  Real longest = 0;
-  Real widest = 0;
-  for (int segment = 0; segment < encoding.segments; ++segment) {
-    Real energy = 0;
-    for (int pair = 0; pair < encoding.pairs; ++pair, vector += 2) {
-      energy += vector[0] * vector[0] + vector[1] * vector[1];
-      widest = max(widest, pair_extent(abs(vector[0]), abs(vector[1])));
-    }
-    longest = max(longest, energy);
-  }
-  // Rounding moves each coordinate by up to a half.
-  const double room = kMaxSegmentNorm - 0.5 * std::sqrt(2.0 * encoding.pairs);
-  return 1 / max(max(sqrt(longest) * (1 / room), widest * (1 / kMaxEntry)), 1 / kMaxScale);
 }
 
 }  // namespace
@@ -122,13 +101,13 @@ COOPFEED_KERNEL void Encoding::embed(const Matrix& x, Real* out) const {
 }
 
 COOPFEED_KERNEL Real Encoding::codeword_scale(const Real* vector) const {
-  return largest_scale(*this, vector,
-                       [](const Real& a, const Real& b) -> Real { return max(a, b); });
+  return 1 / max(codeword_step(*this, vector), 1 / kMaxScale);
 }
 
 // A query's rounded pairs have |a| + |b| ≤ 128, so that 255·(|a| + |b|) cannot saturate.
 COOPFEED_KERNEL Real Encoding::query_scale(const Real* vector) const {
-  return largest_scale(*this, vector, [](const Real& a, const Real& b) -> Real { return a + b; });
+  const auto sum = [](const Real& a, const Real& b) { return a + b; };
+  return 1 / max(least_step(*this, vector, sum), 1 / kMaxScale);
 }
 
 Items Tile::items(int position) const {
@@ -137,6 +116,19 @@ Items Tile::items(int position) const {
     entry = index(static_cast<int>(entry));
   }
   return result;
+}
+
+Tile Tile::block(int number, const Encoding& encoding) const {
+  const int start = number * int8::kBlock;
+  Tile part = *this;
+  part.codes += encoding.bytes(start);
+  part.count = std::min(int8::kBlock, count - start);
+  if (members != nullptr) {
+    part.members += start;
+  } else {
+    part.first += start;
+  }
+  return part;
 }
 
 COOPFEED_KERNEL void encode_tile(const Encoding& encoding, const Real* vectors, Tile& tile) {

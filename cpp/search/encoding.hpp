@@ -47,6 +47,13 @@ struct Encoding {
   double codeword_norm;  // the most that a codeword can amplify a query's rounding error
 };
 
+// What int8::put_codes adds to each code.
+#ifdef COOPFEED_AVX2
+constexpr std::uint8_t kCodeOffset = 128;
+#else
+constexpr std::uint8_t kCodeOffset = 0;
+#endif
+
 // A run of codewords in blocks of 32. The last block is filled up with repeats.
 struct Tile {
   std::uint8_t* codes = nullptr;
@@ -54,12 +61,13 @@ struct Tile {
   double step = 0;   // the value of one 8-bit unit
   double error = 0;  // the longest rounding error among the codewords
   std::int64_t first = 0;
-  const std::uint32_t* members = nullptr;  // indices, when they are not first, first + 1, ...
+  const std::uint32_t* members = nullptr;  // rising offsets from `first`, if not 0, 1, 2, ...
 
   [[nodiscard]] std::int64_t index(int position) const {
-    return members != nullptr ? members[position] : first + position;
+    return first + (members != nullptr ? std::int64_t{members[position]} : position);
   }
   [[nodiscard]] Items items(int position) const;
+  [[nodiscard]] Tile block(int number, const Encoding& encoding) const;
 };
 
 // Rounds tile.count vectors, given in groups of eight, into tile.codes.

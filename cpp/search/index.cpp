@@ -37,6 +37,17 @@ const Real* TileMaker::fill(Tile& tile, Worker& worker) {
   return vectors;
 }
 
+void TileMaker::draft(Tile& tile, Worker& worker) {
+  if (!drafter_ && Drafter::serves(source_)) {
+    drafter_.emplace(encoding_, source_);
+  }
+  if (drafter_ && drafter_->fill(tile)) {
+    worker.advance(tile.count * (source_.cost() + encoding_.dimension()) / 4);
+  } else {
+    fill(tile, worker);
+  }
+}
+
 Tile plain_tile(const Encoding& encoding, const Source& source, std::int64_t number) {
   Tile tile;
   tile.first = source.first + number * encoding.tile_size;
@@ -76,9 +87,10 @@ Index build_index(const Runner& runner, const Source& source, Method method) {
     while (const auto task = worker.next_task()) {
       const std::int64_t last = std::min(tiles, (*task + 1) * kTilesPerTask);
       for (std::int64_t number = *task * kTilesPerTask; number < last; ++number) {
-        const Real* vectors = maker.fill(index.tiles[number], worker);
         if (tiles == 1 && method == Method::kProjector) {
-          keep_projectors(vectors, index);
+          keep_projectors(maker.fill(index.tiles[number], worker), index);
+        } else {
+          maker.draft(index.tiles[number], worker);
         }
       }
     }

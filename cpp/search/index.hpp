@@ -1,8 +1,10 @@
 // A codebook's 8-bit tiles, kept in memory.
 #pragma once
 
+#include <optional>
 #include <vector>
 
+#include "search/draft.hpp"
 #include "search/encoding.hpp"
 #include "search/source.hpp"
 
@@ -44,10 +46,13 @@ class TileMaker {
   const Real* embed(const Tile& tile);
   // Also writes the tile's codes, step and error.
   const Real* fill(Tile& tile, Worker& worker);
+  // Only those, by the quickest way.
+  void draft(Tile& tile, Worker& worker);
 
  private:
   const Encoding& encoding_;
   const Source& source_;
+  std::optional<Drafter> drafter_;
   Matrix codewords_;
   std::vector<Real> vectors_;
 };

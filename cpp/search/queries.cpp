@@ -58,12 +58,7 @@ const Real* QueryBatch::prepare(const Scalar* data, const Items& items, const It
                                          : !std::isfinite(lane_sum(energy))) {
     throw BadQuery();
   }
-  encoding_.embed(query, vector_.data());
-  if (objective_ == Objective::kLeastEnergy) {
-    for (Real& coordinate : vector_) {
-      coordinate = -coordinate;
-    }
-  }
+  embed(query, vector_.data());
   encode(vector_.data(), slots);
   for (int lane = 0; lane < slots.count; ++lane) {
     Terms& terms = terms_[slots.index[lane]];
@@ -71,6 +66,19 @@ const Real* QueryBatch::prepare(const Scalar* data, const Items& items, const It
     terms.slack = (direct_ ? kSlackOfRoot : kSlack) * (1 + energy[lane]);
   }
   return vector_.data();
+}
+
+void QueryBatch::embed(const Matrix& query, Real* out) const {
+  encoding_.embed(query, out);
+  for (int i = 0; objective_ == Objective::kLeastEnergy && i < encoding_.dimension(); ++i) {
+    out[i] = -out[i];
+  }
+}
+
+void QueryBatch::embed(const Items& slots, Matrix& scratch, Real* out) const {
+  scratch.resize(encoding_.antennas, columns_);
+  scratch.load(matrices_.data(), slots);
+  embed(scratch, out);
 }
 
 COOPFEED_KERNEL void QueryBatch::encode(const Real* vector, const Items& slots) {

@@ -68,6 +68,14 @@ class QueryBatch {
   const Real* prepare(const Scalar* data, const Items& items, const Items& slots, Matrix& query);
   void encode(const Real* vector, const Items& slots);
 
+  // After assign(): a query's row-major matrix, orthonormal for a distance, and eight embedded.
+  [[nodiscard]] const Scalar* matrix(int query) const {
+    return matrices_.data() + std::ptrdiff_t{query} * encoding_.antennas * columns_;
+  }
+  void embed(const Items& slots, Matrix& scratch, Real* out) const;
+
+  [[nodiscard]] int columns() const { return columns_; }
+  [[nodiscard]] Objective objective() const { return objective_; }
   [[nodiscard]] int size() const { return static_cast<int>(terms_.size()); }
   [[nodiscard]] const std::int32_t* rows(int query) const {
     return rows_.data() + (query - query % kLanes) * words_ + query % kLanes;
@@ -99,6 +107,11 @@ class QueryBatch {
     return direct_ ? std::sqrt(std::max(merit, 0.0)) : merit;
   }
 
+  // The squared distance or the cost of a codeword that has this merit.
+  [[nodiscard]] double loss(int query, double merit) const {
+    return terms_[query].offset - (direct_ ? merit * std::abs(merit) : merit);
+  }
+
   // Costs of eight pairs. `query` and `product` are scratch space.
   Real exact_cost(const Items& slots, const Matrix& codewords, Matrix& query,
                   Matrix& product) const;
@@ -112,6 +125,7 @@ class QueryBatch {
     double slack;   // covers float64 rounding and the width of a tie
   };
 
+  void embed(const Matrix& query, Real* out) const;
   void write_rows(std::int32_t* words);
 
   const Encoding& encoding_;

@@ -1,6 +1,7 @@
 #include "search/scoring.hpp"
 
 #include "core/parallel.hpp"
+#include "screens/choice.hpp"
 
 namespace coopfeed {
 namespace {
@@ -143,6 +144,11 @@ void Scorer::score_some(const Tile& tile, const std::int32_t* const* queries, in
 
 void Scorer::score(const Tile& tile, const RowPointers<kGroupSize>& queries, int count) {
   count_ = tile.count;
+  if (screens::run({tile.codes, tile.count, encoding_.segments, encoding_.pairs, encoding_.shift,
+                    encoding_.method == Method::kDirect, queries.data(), count, scores_.data(),
+                    stride_, best_.data()})) {
+    return;
+  }
   if (count == kGroupSize) {
     score_some<kGroupSize>(tile, queries.data(), 0);
     return;

@@ -5,6 +5,7 @@
 
 #include "search/pruning.hpp"
 #include "search/small.hpp"
+#include "search/stream.hpp"
 
 namespace coopfeed {
 namespace {
@@ -92,20 +93,22 @@ void split_tiles(const Job& job, const QueryBatch& batch, std::int64_t first, Wo
   run_workers(job.runner, ceil_div(tiles, task_size), [&](Worker& worker) {
     Shortlist shortlist(job.encoding, job.source, batch, job.winners.k, worker);
     shortlist.reset(job.winners, first);
-    TileMaker maker(job.encoding, job.source);
-    const CodeBuffer codes(job.encoding.bytes(job.encoding.tile_size));
+    std::optional<TileStream> stream;
+    if (job.index == nullptr) {
+      stream.emplace(job.encoding, job.source, batch, shortlist, worker);
+    }
     while (const auto task = worker.next_task()) {
       const std::int64_t last = std::min(tiles, (*task + 1) * task_size);
       for (std::int64_t number = *task * task_size; number < last; ++number) {
-        if (job.index != nullptr) {
-          shortlist.screen(job.index->tiles[number]);
+        if (stream) {
+          stream->screen(plain_tile(job.encoding, job.source, number));
         } else {
-          Tile tile = plain_tile(job.encoding, job.source, number);
-          tile.codes = codes.data();
-          maker.fill(tile, worker);
-          shortlist.screen(tile);
+          shortlist.screen(job.index->tiles[number]);
         }
       }
+    }
+    if (stream) {
+      stream->flush();
     }
     shortlist.settle();
     const std::scoped_lock lock(mutex);

@@ -9,19 +9,34 @@ namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
+// Of a block of one segment.
+COOPFEED_INLINE int highest_score(const Encoding& encoding, const std::uint8_t* codes,
+                                  const std::int32_t* row) {
+  const auto scores =
+      (encoding.antennas == 6 ? int8::dot_block<1>(codes, 18, {row})
+                              : int8::dot_block<1>(codes, encoding.pairs, {row}))[0];
+  int8::Shorts highest = scores[0];
+  for (const int8::Shorts some : scores) {
+    highest = int8::max(highest, some);
+  }
+  return int8::largest(highest);
+}
+
 int capacity_for(int k) { return 30 + 2 * k; }
 
 }  // namespace
 
 Shortlist::Shortlist(const Encoding& encoding, const Source& source, const QueryBatch& queries,
                      int k, Worker& worker)
-    : source_(source),
+    : encoding_(encoding),
+      source_(source),
       queries_(queries),
       worker_(worker),
       k_(k),
       capacity_(capacity_for(k)),
       pair_cost_(encoding.rows_per_query() * encoding.pairs / 64.0),
-      scorer_(encoding, encoding.tile_size) {}
+      scorer_(encoding, encoding.tile_size),
+      head_(encoding, queries) {}
 
 std::int64_t Shortlist::bytes_per_query(int k) {
   return static_cast<std::int64_t>(capacity_for(k) * sizeof(Candidate) + sizeof(Standings) +
@@ -39,6 +54,7 @@ void Shortlist::reset(const Winners& winners, std::int64_t first) {
   standings_.resize(count);
   bars_.assign(count, -kInfinity);
   counts_.assign(count, {});
+  head_.reset();
   for (int query = 0; query < queries_.size(); ++query) {
     standings_[query].reset(k_);
     raise_bar(query, winners.ceiling(first + query));
@@ -69,6 +85,27 @@ void Shortlist::screen(const Tile& tile, const int* queries, int count) {
     }
   }
   worker_.advance(pair_cost_ * tile.count * count);
+}
+
+void Shortlist::screen(const Tile& tile) {
+  if (!head_.prepare(tile, bars_)) {
+    screen(tile, everyone_.data(), queries_.size());
+    return;
+  }
+  const std::int64_t block_bytes = encoding_.bytes(int8::kBlock);
+  for (int first = 0; first < queries_.size(); first += HeadScreen::kQueries) {
+    const int count = head_.screen(first);
+    for (int i = 0; i < count; ++i) {
+      const auto [query, block] = head_.survivor(i);
+      // Nearly all fail on their full scores too, so only the highest is worked out here.
+      const int highest =
+          highest_score(encoding_, tile.codes + block * block_bytes, queries_.rows(query));
+      if (queries_.bracket(query, tile).upper(highest) >= bars_[query]) {
+        screen(tile.block(block, encoding_), &query, 1);
+      }
+    }
+  }
+  worker_.advance(pair_cost_ * tile.count * queries_.size());
 }
 
 void Shortlist::collect(int query, int member, const Tile& tile, const Bracket& bracket) {

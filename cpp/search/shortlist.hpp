@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "search/head.hpp"
 #include "search/queries.hpp"
 #include "search/ranking.hpp"
 #include "search/scoring.hpp"
@@ -48,13 +49,14 @@ class Shortlist {
   // Screens a tile for the `count` queries listed, or for the whole batch. Each pair of query and
   // codeword may be screened only once.
   void screen(const Tile& tile, const int* queries, int count);
-  void screen(const Tile& tile) { screen(tile, everyone_.data(), queries_.size()); }
+  void screen(const Tile& tile);
 
   // Gives every remaining candidate its exact cost.
   void settle();
 
   // The k-th best merit is known to be at least this.
   [[nodiscard]] double bar(int query) const { return bars_[query]; }
+  [[nodiscard]] const std::vector<double>& bars() const { return bars_; }
 
   // One for each query, complete after settle().
   std::vector<Standings>& standings() { return standings_; }
@@ -80,6 +82,7 @@ class Shortlist {
 
   Candidate* waiting(int query) { return waiting_.get() + std::ptrdiff_t{query} * capacity_; }
 
+  const Encoding& encoding_;
   const Source& source_;
   const QueryBatch& queries_;
   Worker& worker_;
@@ -87,6 +90,7 @@ class Shortlist {
   int capacity_;
   double pair_cost_;
   Scorer scorer_;
+  HeadScreen head_;
   std::vector<int> everyone_;
   std::vector<double> bars_;
   std::vector<Counts> counts_;
