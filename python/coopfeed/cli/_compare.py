@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 
-from coopfeed.cli._flags import add_outputs, add_settings, drawing_of, settings_of
-from coopfeed.cli._long_run import add_long_run, long_run
+from coopfeed.cli._flags import add_outputs, add_settings, settings_of
+from coopfeed.cli._long_run import add_long_run, run_experiment
 from coopfeed.cli._options import add_threads, given, real
-from coopfeed.experiments import DEFAULT_SNR_DB, SETTINGS, compare
-from coopfeed.results import sweep_point
+from coopfeed.experiments import SETTINGS, plan_comparison
+from coopfeed.results import Comparison, sweep_point
 
 EXAMPLE = """
 coopfeed compare --plot ranks.png
@@ -39,19 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings, drawing, rank_at = settings_of(arguments), drawing_of(arguments), arguments.rank_at
-    settings["snr_db"] = SETTINGS["snr_db"].read(settings.get("snr_db", DEFAULT_SNR_DB))
-    sweep_point(settings["snr_db"], rank_at, "--rank-at")
-    with long_run(arguments, arguments.checkpoint, arguments.out, arguments.plot) as session:
-        comparison = compare(
-            schemes=_split_names(arguments.schemes),
-            checkpoint=session.checkpoint,
-            client=session.client,
-            **given(arguments, "rank_by", "threads"),
-            **settings,
-        )
-        table = comparison.table(rank_at)
-        session.write(comparison, arguments.out, arguments.plot, table, snr_db=rank_at, **drawing)
+    schemes, at = _split_names(arguments.schemes), arguments.rank_at
+    experiment = plan_comparison(
+        schemes, settings_of(arguments), arguments.threads, **given(arguments, "rank_by")
+    )
+    sweep_point(experiment.plans[0].snr_db, at, "--rank-at")
+    table = partial(Comparison.table, snr_db=at)
+    run_experiment(arguments, experiment, arguments.checkpoint, arguments.out, table, snr_db=at)
 
 
 def _split_names(words: list[str] | None) -> list[str] | None:

@@ -12,9 +12,13 @@ from typing import Any
 
 from coopfeed._runtime.checkpoint import Checkpoint, open_checkpoint
 from coopfeed._runtime.cluster import connect
-from coopfeed.cli._options import add_overwrite, check_outputs
+from coopfeed.cli._flags import drawing_of
+from coopfeed.cli._options import add_overwrite, check_outputs, given
+from coopfeed.experiments import Experiment, Runner
 from coopfeed.io import CONTAINERS, as_path, atomic_write, check_suffix, is_stream, locked
-from coopfeed.results import AnyResult, check_plot_path, is_container
+from coopfeed.results import check_plot_path, is_container
+
+_BYTES_PER_ROW = 500
 
 
 @dataclass(frozen=True)
@@ -38,18 +42,6 @@ class LongRun:
             write(temporary)
             if self.checkpoint is not None and not is_stream(path):
                 self.checkpoint.record(path, temporary)
-
-    def write(
-        self, result: AnyResult, out: str | None, plot: str | None, table: str, **drawing: Any
-    ) -> None:
-        """Write the files, and then the table: a closed pipe must not cost the results."""
-        try:
-            if out is not None:
-                self.publish(out, result.save if is_container(out) else result.to_csv)
-            if plot is not None:
-                self.publish(plot, partial(result.plot, **drawing))
-        finally:
-            print(table)
 
 
 def _is_own(checkpoint: Checkpoint | None, path: Path) -> bool:
@@ -87,3 +79,27 @@ def long_run(
                 check_outputs(arguments.overwrite or _is_own(opened, path), path)
         client = stack.enter_context(connect(arguments.scheduler))
         yield LongRun(opened, client, arguments.overwrite)
+
+
+def run_experiment(
+    arguments: argparse.Namespace,
+    experiment: Experiment[Any],
+    checkpoint: str | Path | None,
+    out: str | None,
+    table: Callable[[Any], str] = str,
+    **drawing: Any,
+) -> None:
+    """Check the outputs, run, write them, and only then print: a pipe may have closed."""
+    plot, chosen = arguments.plot, drawing_of(arguments)
+    if plot is not None:
+        experiment.check_plot(**given(arguments, "against", "metric"))
+    with long_run(arguments, checkpoint, out, plot) as session:
+        session.reserve(out, _BYTES_PER_ROW * experiment.num_rows)
+        result = Runner(arguments.threads, None, session.checkpoint, session.client).run(experiment)
+        try:
+            if out is not None:
+                session.publish(out, result.save if is_container(out) else result.to_csv)
+            if plot is not None:
+                session.publish(plot, partial(result.plot, **drawing, **chosen))
+        finally:
+            print(table(result))

@@ -9,14 +9,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from coopfeed.cli._flags import add_outputs, add_setting, drawing_of
-from coopfeed.cli._long_run import add_long_run, long_run
+from coopfeed.cli._flags import add_outputs, add_setting
+from coopfeed.cli._long_run import add_long_run, run_experiment
 from coopfeed.cli._options import add_threads, given
-from coopfeed.experiments import SETTINGS, Runner, plan_study
+from coopfeed.experiments import SETTINGS, plan_study
 from coopfeed.io import is_stream
-from coopfeed.results import check_curve_count
-
-_BYTES_PER_ROW = 500
 
 EXAMPLE = "coopfeed run study.toml --plot study.png"
 
@@ -33,18 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    drawing, threads = drawing_of(arguments), arguments.threads
-    study = plan_study(arguments.study, threads, **given(arguments, "trials", "interval_width"))
-    if arguments.plot is not None:
-        # Against a setting, the curves along that axis are one line.
-        joined = len(study.grid.get(drawing.get("against", ""), [None]))
-        check_curve_count(len(study.plans) // joined)
+    replaced = given(arguments, "trials", "interval_width")
+    experiment = plan_study(arguments.study, arguments.threads, **replaced)
     default = f"{Path(arguments.study).stem}.npz"
     out = arguments.out or default
     beside = Path(default if is_stream(Path(out)) else out)
     checkpoint = arguments.checkpoint or beside.with_suffix(".checkpoint")
-    with long_run(arguments, checkpoint, out, arguments.plot) as session:
-        session.reserve(out, _BYTES_PER_ROW * sum(len(plan.snr_db) for plan in study.points))
-        result = study.run(Runner(threads, None, session.checkpoint, session.client))
-        session.write(result, out, arguments.plot, str(result), **drawing)
+    run_experiment(arguments, experiment, checkpoint, out)
     print(f"Saved {out}. Keep {checkpoint} to extend the run later.", file=sys.stderr)

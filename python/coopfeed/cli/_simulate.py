@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 
-from coopfeed.cli._flags import add_outputs, add_settings, drawing_of, settings_of
-from coopfeed.cli._long_run import add_long_run, long_run
+from coopfeed.cli._flags import add_outputs, add_settings, settings_of
+from coopfeed.cli._long_run import add_long_run, run_experiment
 from coopfeed.cli._options import add_threads
-from coopfeed.experiments import simulate
+from coopfeed.experiments import plan_simulation
 
 EXAMPLE = """
 coopfeed simulate --bits 8 --snr-db -10:5:30 --out rates.csv --plot rates.png
@@ -23,12 +23,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    drawing = drawing_of(arguments)
-    with long_run(arguments, arguments.checkpoint, arguments.out, arguments.plot) as session:
-        result = simulate(
-            checkpoint=session.checkpoint,
-            client=session.client,
-            threads=arguments.threads,
-            **settings_of(arguments),
-        )
-        session.write(result, arguments.out, arguments.plot, str(result), **drawing)
+    experiment = plan_simulation(settings_of(arguments), arguments.threads)
+    run_experiment(arguments, experiment, arguments.checkpoint, arguments.out)

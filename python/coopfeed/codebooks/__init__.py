@@ -1,5 +1,6 @@
 """Codebooks, their exact search, and the geometry of the Grassmannian."""
 
+from coopfeed.codebooks._arguments import positions
 from coopfeed.codebooks._codebook import Codebook
 from coopfeed.codebooks._grassmann import (
     ball_volume,
@@ -41,6 +42,7 @@ __all__ = [
     "nr_type1_codebook",
     "orthonormalize",
     "packed_codebook",
+    "positions",
     "quantization_error_bound",
     "resolve_size",
 ]

@@ -234,10 +234,7 @@ class Codebook:
 
     def take(self, indices: ArrayLike | slice, *, threads: int | None = None) -> ComplexArray:
         """``book[indices]``, the codewords ``(..., L, p)``, on at most ``threads`` threads."""
-        return self._take(self._positions(indices), resolve_threads(threads))
-
-    def _positions(self, indices: ArrayLike | slice) -> IndexArray:
-        return positions(indices, self._storage.shape)
+        return self._take(positions(indices, self._storage.shape), resolve_threads(threads))
 
     def _take(self, chosen: IndexArray, threads: int) -> ComplexArray:
         codewords = self._storage.take(chosen.ravel(), threads)

@@ -1,6 +1,7 @@
 """Settings, the Monte Carlo engine, and the three ways to run it."""
 
-from coopfeed.experiments._compare import compare
+from coopfeed.experiments._compare import compare, plan_comparison
+from coopfeed.experiments._experiment import Experiment
 from coopfeed.experiments._plan import default_trials
 from coopfeed.experiments._run import Runner
 from coopfeed.experiments._settings import (
@@ -11,13 +12,14 @@ from coopfeed.experiments._settings import (
     names_in,
     read_settings,
 )
-from coopfeed.experiments._simulate import simulate
+from coopfeed.experiments._simulate import plan_simulation, simulate
 from coopfeed.experiments._stage import Opener
 from coopfeed.experiments._study import plan_study, run_study
 
 __all__ = [
     "DEFAULT_SNR_DB",
     "SETTINGS",
+    "Experiment",
     "Group",
     "Opener",
     "Runner",
@@ -25,6 +27,8 @@ __all__ = [
     "compare",
     "default_trials",
     "names_in",
+    "plan_comparison",
+    "plan_simulation",
     "plan_study",
     "read_settings",
     "run_study",

@@ -15,6 +15,7 @@ from coopfeed._runtime.checkpoint import Checkpoint
 from coopfeed.channels import Trials
 from coopfeed.experiments._block import paired_metrics
 from coopfeed.experiments._curve import Curve, check_options_used, make_curve
+from coopfeed.experiments._experiment import Experiment
 from coopfeed.experiments._plan import Plan, make_plan
 from coopfeed.experiments._report import paired_margins, report
 from coopfeed.experiments._run import Runner
@@ -92,8 +93,16 @@ def compare(
     del given["schemes"], given["rank_by"], given["settings"]
     if schemes is not None and settings.get("scheme") is not None:
         raise ValueError("give schemes or scheme, not both")
-    entries = _listed(settings.pop("scheme", None) if schemes is None else schemes)
-    shared = read_settings({**settings, **given}, declared_by(entries))
+    schemes = settings.pop("scheme", None) if schemes is None else schemes
+    return runner.run(plan_comparison(schemes, {**settings, **given}, threads, rank_by))
+
+
+def plan_comparison(
+    schemes: Any, given: Mapping[str, Any], threads: int | None, rank_by: str = "sum_rate"
+) -> Experiment[Comparison]:
+    """Check the arguments of `compare`."""
+    entries = _listed(schemes)
+    shared = read_settings(given, declared_by(entries))
     opener = Opener(threads)
     source = opener.trials(shared)
     if entries is None:
@@ -117,7 +126,7 @@ def compare(
             _other_margins=margins,
         )
 
-    return runner.run([plan], assemble)
+    return Experiment([plan], assemble)
 
 
 def _listed(entries: Any) -> list[Any] | None:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from coopfeed._core.checks import resolve_threads
 from coopfeed._core.pool import ordered_map
@@ -13,6 +13,7 @@ from coopfeed._core.progress import progress_bar
 from coopfeed._runtime.checkpoint import Checkpoint, open_checkpoint, saving
 from coopfeed._runtime.cluster import cluster_map
 from coopfeed.experiments._block import run_block
+from coopfeed.experiments._experiment import Experiment, ResultT
 from coopfeed.experiments._forecast import search_seconds
 from coopfeed.experiments._plan import Plan
 from coopfeed.experiments._report import raise_warnings
@@ -20,9 +21,7 @@ from coopfeed.experiments._resume import resume
 from coopfeed.experiments._tally import Tally, pack_tallies
 from coopfeed.io import PathLike
 from coopfeed.metrics import Sums
-from coopfeed.results import AnyResult, stored_form
-
-_Result = TypeVar("_Result", bound=AnyResult)
+from coopfeed.results import stored_form
 
 
 @dataclass(frozen=True)
@@ -34,13 +33,9 @@ class Runner:
     checkpoint: PathLike | Checkpoint | None
     client: Any
 
-    def run(
-        self,
-        plans: Sequence[Plan],
-        assemble: Callable[[Mapping[Plan, Tally], bool], _Result],
-        axes: Iterable[str] | None = None,
-    ) -> _Result:
-        """``assemble`` makes the result from the tallies, and is told whether they are partial."""
+    def run(self, experiment: Experiment[ResultT]) -> ResultT:
+        """Do whatever work the checkpoint lacks."""
+        plans, assemble, axes = experiment.plans, experiment.assemble, experiment.grid
         threads = resolve_threads(self.threads)
         with open_checkpoint(self.checkpoint) as opened:
             found, kept = resume(opened, plans, axes) if opened else ([Tally()] * len(plans), [])

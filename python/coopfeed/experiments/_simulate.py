@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from coopfeed._runtime.checkpoint import Checkpoint
 from coopfeed.experiments._curve import make_curve
+from coopfeed.experiments._experiment import Experiment
 from coopfeed.experiments._plan import make_plan
 from coopfeed.experiments._report import report
 from coopfeed.experiments._run import Runner
@@ -89,9 +91,13 @@ def simulate(
     """
     given = dict(locals())
     runner = Runner(*map(given.pop, ("threads", "progress", "checkpoint", "client")))
-    settings = read_settings({**given.pop("options"), **given})
-    opener = Opener(threads)
+    return runner.run(plan_simulation({**given.pop("options"), **given}, threads))
+
+
+def plan_simulation(given: Mapping[str, Any], threads: int | None) -> Experiment[Result]:
+    """Check the settings of `simulate`."""
+    settings, opener = read_settings(given), Opener(threads)
     source = opener.trials(settings)
     curve = make_curve(source, settings, settings.get("scheme"), opener, is_alone=True)
     plan = make_plan([curve], source, settings, opener)
-    return runner.run([plan], lambda tallies, partial: report(plan, tallies[plan], partial)[0])
+    return Experiment([plan], lambda tallies, partial: report(plan, tallies[plan], partial)[0])

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from coopfeed._core.limits import require_memory
 from coopfeed._runtime.checkpoint import Checkpoint
 from coopfeed.experiments._curve import Curve, check_options_used, make_curve
+from coopfeed.experiments._experiment import Experiment
 from coopfeed.experiments._plan import Plan, make_plan
 from coopfeed.experiments._report import report
 from coopfeed.experiments._run import Runner
@@ -23,29 +24,6 @@ from coopfeed.results import StudyResult
 
 _BYTES_PER_POINT_AND_SNR = 1000
 _SELF_EXPLANATORY = ("scheme", "power_control", "channel_model", "channels", "codebook", "label")
-
-
-@dataclass(frozen=True)
-class Study:
-    """A checked study. Points that differ only in settings that they do not use share a plan."""
-
-    title: str | None
-    grid: dict[str, list[Any]]
-    points: list[Plan]
-
-    @property
-    def plans(self) -> list[Plan]:
-        return list(dict.fromkeys(self.points))
-
-    def run(self, runner: Runner) -> StudyResult:
-        def assemble(tallies: Mapping[Plan, Tally], partial: bool) -> StudyResult:
-            begun = {
-                p: report(p, tally, partial)[0] for p, tally in tallies.items() if tally.trials
-            }
-            results = tuple(map(begun.get, self.points))
-            return StudyResult(title=self.title, grid=self.grid, results=results)
-
-        return runner.run(self.plans, assemble, self.grid)
 
 
 def run_study(
@@ -77,11 +55,16 @@ def run_study(
         [12, 15]
     """
     checked = plan_study(study, threads, trials=trials, interval_width=interval_width)
-    return checked.run(Runner(threads, progress, checkpoint, client))
+    return Runner(threads, progress, checkpoint, client).run(checked)
 
 
-def plan_study(study: PathLike | Mapping[str, Any], threads: int | None, **replaced: Any) -> Study:
-    """Read a study and check all its points."""
+def plan_study(
+    study: PathLike | Mapping[str, Any], threads: int | None, **replaced: Any
+) -> Experiment[StudyResult]:
+    """Read a study and check all its points.
+
+    Points that differ only in settings that they do not use share a plan.
+    """
     fixed, axes = read_study(study)
     title, extra = fixed.pop("title", None), declared_by(fixed, axes)
     fixed = read_settings(fixed | {k: v for k, v in replaced.items() if v is not None}, extra)
@@ -92,7 +75,7 @@ def plan_study(study: PathLike | Mapping[str, Any], threads: int | None, **repla
 
     opener = Opener(threads, Path() if isinstance(study, Mapping) else Path(study).parent)
     plans: dict[str, Plan] = {}
-    points = []
+    points: list[Plan] = []
     for position in positions:
         point = {name: axes[name][at] for name, at in zip(axes, position, strict=True)}
         named = {name: grid[name][at] for name, at in zip(axes, position, strict=True)}
@@ -111,7 +94,12 @@ def plan_study(study: PathLike | Mapping[str, Any], threads: int | None, **repla
             raise kind(f"at {_label(named)}: {error}") from None
         points.append(plans[key])
     check_options_used([*fixed, *axes], [plan.curves[0] for plan in plans.values()])
-    return Study(title, grid, points)
+
+    def assemble(tallies: Mapping[Plan, Tally], partial: bool) -> StudyResult:
+        begun = {p: report(p, tally, partial)[0] for p, tally in tallies.items() if tally.trials}
+        return StudyResult(title=title, grid=grid, results=tuple(map(begun.get, points)))
+
+    return Experiment(list(plans.values()), assemble, grid)
 
 
 def _labelled(curve: Curve, label: str | None, point: Mapping[str, Any]) -> Curve:

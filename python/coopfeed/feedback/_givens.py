@@ -19,7 +19,7 @@ from coopfeed._core.checks import (
 )
 from coopfeed._core.limits import MAX_SEARCH_BITS, require_memory
 from coopfeed._core.linalg import adjoint
-from coopfeed.codebooks import Codebook, Match, as_bases, check_dimensions
+from coopfeed.codebooks import Match, as_bases, check_dimensions, positions
 
 MAX_ANGLE_BITS = 32
 
@@ -71,8 +71,7 @@ class GivensQuantizer:
     def __getitem__(self, indices: ArrayLike | slice) -> ComplexArray:
         """The codewords ``(..., Nr, Nc)`` at ``indices``."""
         self._require_index()
-        # A seeded codebook stores nothing, and lends its rules for indices.
-        index = Codebook.random(self.num_antennas, self.rank, self.bits)._positions(indices)
+        index = positions(indices, (len(self), self.num_antennas, self.rank))
         return self._decode(index[..., None] >> self._shifts() & (1 << self._widths()) - 1)
 
     def search(self, subspaces: ArrayLike, threads: int | None = None) -> Match:

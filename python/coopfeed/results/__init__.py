@@ -18,7 +18,7 @@ from coopfeed.results._files import is_container
 from coopfeed.results._load import AnyResult, load_result
 from coopfeed.results._outputs import stored_form
 from coopfeed.results._page import Page, Table, as_html, as_text, format_table, printable
-from coopfeed.results._plots import SYMBOLS, plot_results, sweep_point
+from coopfeed.results._plots import SYMBOLS, check_axis, plot_results, sweep_point
 from coopfeed.results._record import METRIC_FIELDS, Estimate, how_to_get, is_reserved
 from coopfeed.results._result import Result
 from coopfeed.results._study import StudyResult, grid_value
@@ -40,6 +40,7 @@ __all__ = [
     "add_legend",
     "as_html",
     "as_text",
+    "check_axis",
     "check_curve_count",
     "check_plot_path",
     "draw_curve",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -51,6 +51,14 @@ def sweep_point(snr_db: RealArray, wanted: float | None, name: str = "snr_db") -
     if wanted is not None and abs(snr_db[point] - target) > 1e-9:
         raise ValueError(f"{name}={target:g} is not in the sweep: the nearest is {snr_db[point]:g}")
     return point
+
+
+def check_axis(against: str, configs: Sequence[Mapping[str, Any]]) -> str:
+    """Return the name of an x-axis that curves with these settings can be drawn against."""
+    numeric = {k for config in configs for k, v in config.items() if isinstance(v, (int, float))}
+    return check_choice(
+        "x-axis", against, ["snr_db", "coherence", "slot", *sorted(numeric - {"coherence"})]
+    )
 
 
 def snr_label(results: Sequence[Record]) -> str:
@@ -104,10 +112,7 @@ def plot_results(
     """
     if not results:
         raise ValueError("results is empty: there is nothing to plot")
-    numeric = {k for r in results for k, v in r.config.items() if isinstance(v, (int, float))}
-    against = check_choice(
-        "x-axis", against, ["snr_db", *_X_LABELS, *sorted(numeric - {*_X_LABELS})]
-    )
+    against = check_axis(against, [result.config for result in results])
     lines = list(_lines(results, against, metric, snr_db))
     check_curve_count(len(lines))
     systems = {describe_system(result) for result in results}
@@ -199,8 +204,6 @@ def _against_setting(at: Sequence[tuple[Record, int]], name: str, metric: str) -
             (x, found.mean[point], found.low[point], found.high[point])
         )
     known = [x for rows in groups.values() for x, *_ in rows if not np.isnan(x)]
-    if not known:
-        raise ValueError(f"against={name!r} has nothing to draw: no result has that setting")
     for label, rows in groups.items():
         is_level = np.isnan(rows[0][0])
         ends = [(x, *rows[0][1:]) for x in (min(known), max(known))]

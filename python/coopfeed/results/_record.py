@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from coopfeed._core.checks import IndexArray, RealArray, check_choice
-from coopfeed.metrics import METRICS
+from coopfeed.metrics import ALWAYS, METRICS
 from coopfeed.systems import SYSTEMS, BaseSystem
 
 # The metrics that have fields of their own.
@@ -106,7 +106,8 @@ class Record:
 
 def how_to_get(metric: str) -> str:
     """The end of an error about a metric that was not measured."""
-    return "".join(f": set {option.name}" for option in METRICS[metric].options[:1])
+    switches = [option.name for option in METRICS[metric].options] or [f"metrics={metric!r}"]
+    return "" if metric in ALWAYS else f": set {switches[0]}"
 
 
 def system_of(record: Record) -> type[BaseSystem]:
