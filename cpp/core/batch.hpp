@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "core/lanes.hpp"
+#include "core/pace.hpp"
 #include "core/parallel.hpp"
 
 namespace coopfeed {
@@ -18,6 +19,7 @@ void for_each_group(const Runner& runner, std::int64_t count, double item_cost,
   const double group_cost = kLanes * std::max(item_cost, 1.0);
   const std::int64_t task_size = kLanes * (1 + static_cast<std::int64_t>(kTaskCost / group_cost));
   run_workers(runner, ceil_div(count, task_size), [&](Worker& worker) {
+    const Pacing pacing(worker);
     auto kernel = make_kernel();
     while (const auto task = worker.next_task()) {
       const std::int64_t last = std::min(count, (*task + 1) * task_size);

@@ -1,5 +1,7 @@
 #include "linalg/householder.hpp"
 
+#include "core/pace.hpp"
+
 namespace coopfeed {
 
 template <class Entry>
@@ -10,6 +12,7 @@ COOPFEED_KERNEL void HouseholderOf<Entry>::factor() {
   diagonal_.resize(cols);
   Entry* v = packed_.col(0);
   for (int j = 0; j < cols; ++j) {
+    pace(packed_.size());
     Entry* pivot = v + std::ptrdiff_t{j} * (rows + 1);
     diagonal_[j] = make_reflection(pivot, rows - j, weights_[j]);
     const Entry weight = conj(weights_[j]);
@@ -49,6 +52,7 @@ COOPFEED_KERNEL void HouseholderOf<Entry>::apply(MatrixOf<Entry>& b) const {
   const int cols = b.cols();
   Entry* columns = b.col(0);
   for (int j = packed_.cols() - 1; j >= 0; --j) {
+    pace(b.size());
     const Entry* v = packed_.col(j) + j;
     const Entry& weight = weights_[j];
     for (int k = 0; k < cols; ++k) {

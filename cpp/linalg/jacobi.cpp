@@ -1,5 +1,7 @@
 #include "linalg/jacobi.hpp"
 
+#include "core/pace.hpp"
+
 namespace coopfeed {
 namespace {
 
@@ -70,6 +72,7 @@ COOPFEED_KERNEL void run(Entry* w, Entry* v, int any_size, const Real& negligibl
   int quiet = 0;
   for (int sweep = 0; sweep < kMaxSweeps && quiet < pairs; ++sweep) {
     for (int sum = 1; sum <= 2 * n - 3; ++sum) {
+      pace(std::int64_t{n} * n);
       for (int i = std::max(0, sum - n + 1); 2 * i < sum && quiet < pairs; ++i) {
         quiet = turn(i, sum - i) ? 0 : quiet + 1;
       }
@@ -77,6 +80,7 @@ COOPFEED_KERNEL void run(Entry* w, Entry* v, int any_size, const Real& negligibl
   }
 
   for (int i = 0; i < n; ++i) {
+    pace(std::int64_t{n} * n);
     for (int j = i + 1; j < n; ++j) {
       const Mask misplaced = less(energy[i], energy[j]);
       if (any(misplaced)) {

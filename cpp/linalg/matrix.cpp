@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/pace.hpp"
 #include "linalg/traffic.hpp"
 
 namespace coopfeed {
@@ -140,6 +141,7 @@ COOPFEED_KERNEL void adjoint(const MatrixOf<Entry>& a, MatrixOf<Entry>& out) {
 COOPFEED_KERNEL void multiply(const Matrix& a, const Matrix& b, Matrix& out) {
   const int rows = a.rows();
   const int cols = b.cols();
+  pace(std::int64_t{a.size()} * cols);
   out.resize(rows, cols);
   const Complex* left = a.col(0);
   const Complex* right = b.col(0);
@@ -158,6 +160,7 @@ COOPFEED_KERNEL void multiply(const Matrix& a, const Matrix& b, Matrix& out) {
 }
 
 COOPFEED_KERNEL void multiply_adjoint(const Matrix& a, const Matrix& b, Matrix& out) {
+  pace(std::int64_t{a.size()} * b.cols());
   out.resize(a.cols(), b.cols());
   for (int j = 0; j < b.cols(); ++j) {
     for (int i = 0; i < a.cols(); ++i) {

@@ -60,6 +60,10 @@ void SquareSvd<Entry>::compute(MatrixOf<Entry>& a, bool vectors) {
     std::swap(right_, direct_.right);
     return;
   }
+  // The lanes that are done become the identity, and so prolong nothing.
+  completed_.resize(n, n);
+  completed_.set_axes();
+  keep_where(again, a.col(0), completed_.col(0), a.size());
   rotate(a, vectors);
   keep_where(again, values_.data(), direct_.values.data(), n);
   keep_where(again, left_.col(0), direct_.left.col(0), direct_.left.size());

@@ -19,6 +19,7 @@ class Whitener {
 
   COOPFEED_KERNEL void add(const Complex* arrival) {
     const int size = factor_.rows();
+    pace(factor_.size());
     Complex* x = work_.col(0);
     std::copy_n(arrival, size, x);
     for (int j = 0; j < size; ++j) {
@@ -38,6 +39,7 @@ class Whitener {
 
   // x ← C⁻¹x
   COOPFEED_KERNEL void whiten(Complex* x) const {
+    pace(factor_.size());
     const int size = factor_.rows();
     for (int j = 0; j < size; ++j) {
       x[j] = x[j] * Real(1 / factor_(j, j).re);

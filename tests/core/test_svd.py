@@ -166,6 +166,11 @@ def test_many_large_matrices_go_in_chunks(rng):
     check_factors(gaussian(rng, 45, 64, 64))
 
 
+def test_only_small_results_print_their_entries():
+    assert "S=array([2.])" in repr(cf.svd([[2]]))
+    assert "S=<float64 (100, 3)>" in repr(cf.svd(np.ones((100, 3, 3))))
+
+
 def test_lists_work():
     np.testing.assert_allclose(cf.svd([[3, 0], [0, -4]], compute_uv=False), [4, 3])
 

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from coopfeed._core.checks import ComplexArray, as_numeric, check_finite, resolve_threads
 from coopfeed._core.limits import require_memory
 from coopfeed._core.native import kernels
-from coopfeed._core.pool import ordered_map
+from coopfeed._core.pool import ordered_map, raise_if_cancelled
+from coopfeed._core.reprs import brief
 
 _LANES = 8
 # Past these sides the kernels leave the cache, and LAPACK takes over.
@@ -26,6 +27,7 @@ _KERNEL_DTYPES = frozenset(map(np.dtype, "fdFD"))
 _LAPACK_CHUNK_FLOPS = 10**7
 # Up to this many entries, even wording the memory check would show in the time.
 _SURELY_FITS = 2**16
+_MOST_ENTRIES_SHOWN = 50
 
 
 class SVDResult(NamedTuple):
@@ -34,6 +36,11 @@ class SVDResult(NamedTuple):
     U: NDArray[Any]
     S: NDArray[Any]
     Vh: NDArray[Any]
+
+    def __repr__(self) -> str:
+        if self.U.size + self.Vh.size > _MOST_ENTRIES_SHOWN:
+            return brief(self)
+        return f"SVDResult(U={self.U!r}, S={self.S!r}, Vh={self.Vh!r})"
 
 
 def adjoint(a: ComplexArray) -> ComplexArray:
@@ -174,6 +181,7 @@ def _lapack(
     # Larger matrices make BLAS start threads of its own.
     with closing(ordered_map(decompose, starts, threads if rows * cols <= 4096 else 1)) as chunks:
         for start, parts in zip(starts, chunks, strict=True):
+            raise_if_cancelled()
             for factor, part in zip(factors, parts, strict=True):
                 factor[start : start + step] = part
     return factors
