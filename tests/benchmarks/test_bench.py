@@ -118,6 +118,14 @@ def test_both_aligned_peers_agree(rng):
     )
 
 
+def test_peers_that_search_for_some_queries_are_charged_for_all(monkeypatch):
+    monkeypatch.setattr("coopfeed.benchmarks._search._MAX_FLOAT_PAIRS", 0)
+    contest = search_contest(6, 3, 6, 20, tree=False)
+    contest.check()
+    assert contest.peers[0].share == 0.25
+    assert [len(peer.run()) / peer.share for peer in contest.peers] == [20] * len(contest.peers)
+
+
 def test_a_wrong_answer_stops_the_benchmark():
     contest = search_contest(6, 3, 6, 20)
     contest.check()

@@ -14,6 +14,7 @@ from coopfeed._core.linalg import adjoint
 from coopfeed.benchmarks._approximate import approximate_contest
 from coopfeed.benchmarks._contest import Case, Contender, Contest, fastest, has
 from coopfeed.benchmarks._search import search_contest
+from coopfeed.benchmarks._staged import CASES as STAGED_CASES
 from coopfeed.benchmarks._svd import CASES as SVD_CASES
 from coopfeed.channels import Rayleigh
 from coopfeed.codebooks import Codebook
@@ -46,7 +47,9 @@ def _generation(count: int = 2**15) -> Contest:
         )
 
     theirs = partial(reference.random_codewords, np.random.default_rng(0), count, 6, 3)
-    return _duel(partial(book._take, indices, 1), "NumPy QR", theirs, agree, count, "codewords")
+    return _duel(
+        partial(book.take, indices, threads=1), "NumPy QR", theirs, agree, count, "codewords"
+    )
 
 
 def _sinr(count: int = 10_000) -> Contest:
@@ -117,6 +120,7 @@ CASES = (
     Case("aligned search Np=2, general peer", 10, partial(_aligned, 2, 1024)),
     Case("aligned search Np=3 B=8", 10, partial(_aligned, 3, 256)),
     Case("codebook generation G(6,3)", 10, _generation, quick=True),
+    *STAGED_CASES,
     *SVD_CASES,
     Case("SINR", 5, _sinr, quick=True),
     Case("simulation B=8", 15, partial(_simulation, True), quick=True),

@@ -35,7 +35,7 @@ def plot_ratios(rows: Sequence[Row]) -> Figure:
         # The longest bar leaves room for its label.
         axes.set(xlim=(low, high * (high / low) ** 0.5), ylim=(max(height, 1) - 0.4, -0.6))
     if any(row["peer_recall"] is not None for row in rows):
-        kinds = {_EXACT: "the same answers", _APPROXIMATE: "an approximate peer; coopfeed is exact"}
+        kinds = {_EXACT: "an exact peer", _APPROXIMATE: "an approximate peer"}
         handles = [Patch(color=color, label=label) for color, label in kinds.items()]
         figure.axes[-1].legend(
             handles=handles,

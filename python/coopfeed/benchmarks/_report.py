@@ -46,7 +46,12 @@ def describe_machine() -> str:
         for name, modules in _OPTIONAL_PEERS.items()
     ]
     return ", ".join(
-        [f"coopfeed {__version__} ({simd_path()})", f"NumPy {np.__version__}", *peers, cpu]
+        [
+            f"coopfeed {__version__} ({simd_path(screening=True)})",
+            f"NumPy {np.__version__}",
+            *peers,
+            cpu,
+        ]
     )
 
 

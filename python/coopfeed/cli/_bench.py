@@ -21,6 +21,11 @@ from coopfeed.benchmarks import (
 from coopfeed.cli._options import add_overwrite, check_outputs, free_name
 from coopfeed.results import Row, check_plot_path, save_figure, write_csv
 
+EXAMPLE = """
+coopfeed bench
+coopfeed bench --only "svd*thin" simulation --out speed.csv --plot speed.pdf
+"""
+
 _SECONDS_A_CASE = 1.0
 
 
