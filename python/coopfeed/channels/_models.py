@@ -60,7 +60,7 @@ class ChannelModel(ABC):
 
 @dataclass(frozen=True)
 class Rayleigh(ChannelModel):
-    """I.i.d. CN(0, 1) entries, as in the paper.
+    """Independent complex Gaussian entries of zero mean and unit power, as in the paper.
 
     Examples:
         >>> import coopfeed as cf

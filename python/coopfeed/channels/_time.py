@@ -156,7 +156,7 @@ class Jakes(_MovingFading):
 
     Every entry is a stationary Gaussian process of unit power. Slots that are n apart have the
     correlation J0(2π·f·T·n), to within 10⁻¹² at every lag, for the largest Doppler shift f and the
-    slot length T (Clarke, Bell System Technical Journal, 1968).
+    slot length T.
 
     Args:
         correlation: From one slot to the next, J0(2π·f·T), from 0 to 1.
@@ -172,6 +172,9 @@ class Jakes(_MovingFading):
         (0.0556, 0.97)
         >>> model.sample(cf.System(), trials=10).shape
         (10, 50, 2, 2, 3, 6)
+
+    References:
+        Clarke (1968).
     """
 
     usage: ClassVar[str] = "jakes:RHO|speed_kmh=V[,slots=N]"

@@ -66,6 +66,9 @@ class Codebook:
         (64, (4, 2))
         >>> int(book.search(3j * book[5]).index)
         5
+
+    References:
+        Love and Heath (2005), for choosing a precoder by chordal distance.
     """
 
     def __init__(self, codewords: ArrayLike, *, memory_budget: int = DEFAULT_MEMORY_BUDGET) -> None:
@@ -93,10 +96,17 @@ class Codebook:
         *,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
     ) -> Codebook:
-        """``2**bits`` Haar-distributed codewords, generated as needed and never stored.
+        """Return a codebook of ``2**bits`` uniformly random subspaces, made as they are needed.
 
         Codeword ``i`` depends only on ``(seed, num_antennas, rank, i)``, to rounding on every
         CPU and in every release. So a smaller codebook is the start of a larger one.
+
+        Args:
+            num_antennas: L.
+            rank: Columns of each codeword, p.
+            bits: B, from 0 to 62.
+            seed: Picks the codewords.
+            memory_budget: As for `Codebook`.
 
         Examples:
             >>> import coopfeed as cf
@@ -136,13 +146,14 @@ class Codebook:
             memory_budget: A file that needs more bytes than this stays on disk, and is read in
                 ranges by every search.
 
+        Returns:
+            The codebook, with its columns orthonormalized.
+
         Examples:
-            >>> import pathlib, tempfile
+            >>> import scipy.io
             >>> import coopfeed as cf
-            >>> with tempfile.TemporaryDirectory() as folder:
-            ...     path = pathlib.Path(folder, "beams.csv")
-            ...     _ = path.write_text("1,1\\n1,i\\n1,-1\\n1,-i")
-            ...     cf.Codebook.load(path, axes="codeword,antenna")
+            >>> scipy.io.savemat("beams.mat", {"W": [[1, 1, 1, 1], [1, 1j, -1, -1j]]})
+            >>> cf.Codebook.load("beams.mat", axes="antenna,codeword")
             <Codebook of 4 codewords in G(2,1)>
         """
         budget = check_int("memory_budget", memory_budget)
@@ -355,6 +366,9 @@ class Codebook:
             channels: Cross channels H, ``(..., K, L)``.
             num_streams: M, at most K.
             threads, progress, checkpoint, client: As for `search`.
+
+        Returns:
+            The ``index`` and its ``energy``, each ``(...)``.
         """
         matrices, exponents, batch = unit_scale("channels", channels, self.num_antennas)
         quiet = check_int("num_streams", num_streams, 1, matrices.shape[1])
@@ -366,7 +380,7 @@ class Codebook:
     def quantize(
         self, subspaces: ArrayLike, threads: int | None = None
     ) -> tuple[IndexArray, RealArray, ComplexArray]:
-        """`search`, returning the index, the distance and the codewords themselves."""
+        """Return the index and distance ``(...)`` of `search`, and the codeword ``(..., L, p)``."""
         match = self.search(subspaces, threads=threads, progress=False)
         return match.index, match.distance, self._take(match.index, resolve_threads(threads))
 
@@ -381,8 +395,8 @@ class Codebook:
 class NRCodebook(Codebook):
     """A codebook that knows each codeword's precoding matrix indicator (PMI).
 
-    :func:`nr_type1_codebook` makes one, and :meth:`Codebook.load` returns one that was saved as
-    .npz, .mat or .h5.
+    `nr_type1_codebook` makes one, and `Codebook.load` returns one that was saved as
+    .npz, .mat or .h5. It has all the methods of `Codebook`.
 
     Examples:
         >>> import coopfeed as cf

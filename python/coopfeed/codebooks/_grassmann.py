@@ -16,7 +16,16 @@ _HUGE_BITS = 60
 
 
 def manifold_dimension(num_antennas: int, rank: int) -> int:
-    """Z = rank·(L − rank), the complex dimension of the Grassmannian."""
+    """The complex dimension of G(L, p), the set of p-dimensional subspaces of C^L.
+
+    Returns:
+        Z = p·(L − p). Halving the distortion of a large codebook takes Z more bits.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> cf.theory.manifold_dimension(num_antennas=6, rank=3)
+        9
+    """
     num_antennas = check_int("num_antennas", num_antennas, 1, MAX_ANTENNAS)
     rank = check_int("rank", rank, 1, num_antennas)
     return rank * (num_antennas - rank)
@@ -27,6 +36,17 @@ def log_ball_volume(num_antennas: int, rank: int) -> float:
 
     With chordal distance d and p = min(rank, L − rank), ``P(d² ≤ x) = β·x^Z`` for x ≤ 1, where
     ``β = (1/Z!)·Π_{i=1..p} (L − i)!/(p − i)!``.
+
+    Returns:
+        ln β, which is at most 0.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> round(cf.theory.log_ball_volume(num_antennas=6, rank=3), 3)  # ln(1/42)
+        -3.738
+
+    References:
+        Dai, Liu and Rider (2008).
     """
     dimension = manifold_dimension(num_antennas, rank)
     num_antennas = int(num_antennas)
@@ -36,7 +56,19 @@ def log_ball_volume(num_antennas: int, rank: int) -> float:
 
 
 def ball_volume(num_antennas: int, rank: int) -> float:
-    """β itself. It underflows to 0 on large manifolds: use `log_ball_volume` there."""
+    """β, the chance that two isotropic subspaces lie within a chordal distance of 1.
+
+    Returns:
+        A probability. It underflows to 0 on large manifolds: use `log_ball_volume` there.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> round(1 / cf.theory.ball_volume(num_antennas=6, rank=3))
+        42
+
+    References:
+        Dai, Liu and Rider (2008).
+    """
     return math.exp(log_ball_volume(num_antennas, rank))
 
 
@@ -52,6 +84,18 @@ def distortion_bound(
         rank: Columns of a codeword, Np.
         bits: B, not necessarily whole.
         kappa: A number between 0 and 1 adds the remainder ``L·exp(−(β·2^B)^(1−κ))``.
+
+    Returns:
+        A squared chordal distance.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> round(cf.theory.distortion_bound(num_antennas=6, rank=3, bits=8), 3)
+        0.775
+
+    References:
+        Huang and Zhang (2012), section V.
+        Dai, Liu and Rider (2008).
     """
     dimension = manifold_dimension(num_antennas, rank)
     log_covered = check_bits(bits) * math.log(2) + log_ball_volume(num_antennas, rank)
@@ -69,7 +113,19 @@ def distortion_bound(
 def quantization_error_bound(
     num_antennas: int, rank: int, bits: float, *, kappa: float | None = None
 ) -> float:
-    """The bound on E[ε], where ε = d²/rank: `distortion_bound` divided by the rank."""
+    """The bound on E[ε], where ε = d²/rank: `distortion_bound` divided by the rank.
+
+    Returns:
+        A share of the precoder's power: that which lies outside the wanted subspace.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> round(cf.theory.quantization_error_bound(num_antennas=6, rank=3, bits=8), 3)
+        0.258
+
+    References:
+        Huang and Zhang (2012), section V.
+    """
     return distortion_bound(num_antennas, rank, bits, kappa=kappa) / int(rank)
 
 
@@ -79,8 +135,19 @@ def mean_distortion(num_antennas: int, rank: int, bits: float) -> float:
     With p = min(rank, L − rank), it is exact for p = 1. Otherwise it is too low by less than
     ``(p − 1)·(1 − β)^N``, because the ball formula ends at d² = 1.
 
+    Returns:
+        A squared chordal distance.
+
     Raises:
         ValueError: If (1 − β)^N, the chance of d² > 1, exceeds 1%.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> round(cf.theory.mean_distortion(num_antennas=2, rank=1, bits=2), 6)  # 1/(N + 1)
+        0.2
+
+    References:
+        Au-Yeung and Love (2007), for p = 1.
     """
     from scipy.special import poch
 

@@ -13,8 +13,15 @@ class Match:
     """The nearest codewords, with the queries' batch shape and, for top-k, a last axis of k.
 
     Attributes:
-        index: 64-bit positions in the codebook.
+        index: Positions in the codebook, from 0, as 64-bit integers.
         distance: Chordal distances ``sqrt(p − ‖WᴴF‖²)``, not squared.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> book = cf.Codebook.random(num_antennas=4, rank=2, bits=6)
+        >>> match = book.search(book[[7, 20]], k=3)
+        >>> match.distance.shape, match.index[:, 0].tolist()
+        ((2, 3), [7, 20])
     """
 
     index: IndexArray
@@ -29,8 +36,15 @@ class WeightedMatch:
     """The best codewords of a weighted or aligned search, shaped as in `Match`.
 
     Attributes:
-        index: 64-bit positions in the codebook.
-        energy: The leakage or gain that each attains.
+        index: Positions in the codebook, from 0, as 64-bit integers.
+        energy: The leakage or gain that each attains, a power in the squared units of the input.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> book = cf.Codebook([[[1], [0]], [[0], [1]]])  # either of two antennas
+        >>> quietest = book.search_weighted([[3, 2]])
+        >>> int(quietest.index), round(float(quietest.energy), 6)
+        (1, 4.0)
     """
 
     index: IndexArray

@@ -41,12 +41,16 @@ def rankin_bound(num_antennas: int, rank: int, size: int) -> float:
     It is the simplex bound ``d² ≤ p(L − p)/L · N/(N − 1)`` up to N = L², and the orthoplex bound
     ``d² ≤ p(L − p)/L`` beyond, and never more than the manifold's diameter.
 
-    Conway, Hardin and Sloane, "Packing lines, planes, etc.", 1996.
+    Returns:
+        A chordal distance d, not squared.
 
     Examples:
         >>> import coopfeed as cf
         >>> round(cf.rankin_bound(6, 3, size=32), 4)
         1.2443
+
+    References:
+        Conway, Hardin and Sloane (1996).
     """
     num_antennas, rank = check_dimensions(num_antennas, rank)
     size = check_int("size", size, 2)
@@ -59,12 +63,16 @@ def rankin_bound(num_antennas: int, rank: int, size: int) -> float:
 def welch_bound(num_antennas: int, size: int) -> float:
     """Welch's lower bound ``sqrt((N − L) / (L·(N − 1)))`` on the coherence of N lines in C^L.
 
-    Welch, "Lower bounds on the maximum cross correlation of signals", 1974.
+    Returns:
+        The least that the largest |wᵢᴴwⱼ| of unit vectors can be, from 0 to 1.
 
     Examples:
         >>> import coopfeed as cf
         >>> round(cf.welch_bound(6, size=16), 4)
         0.3333
+
+    References:
+        Welch (1974).
     """
     num_antennas = check_int("num_antennas", num_antennas, 1, MAX_ANTENNAS)
     size = check_int("size", size, 2)

@@ -43,6 +43,22 @@ class EmulatedCodebook:
     The result has exactly the distribution of a real search, at a cost that does not grow with
     ``bits``. There is no index. The draws depend on ``seed`` and on the position in the batch, so
     give independent batches different seeds.
+
+    Args:
+        num_antennas: L.
+        rank: Columns of a subspace, p.
+        bits: B.
+        seed: Picks the draws.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> subspaces = cf.Codebook.random(6, 3, bits=10)[:]
+        >>> _, distance, codewords = cf.EmulatedCodebook(6, 3, bits=81).quantize(subspaces)
+        >>> codewords.shape, round(float((distance**2).mean()), 4)
+        ((1024, 6, 3), 0.0028)
+
+    References:
+        Dai, Liu and Rider (2008), for the distribution of the distance.
     """
 
     num_antennas: int

@@ -39,6 +39,16 @@ class GivensQuantizer:
         rank: Columns, Nc.
         phi_bits: Bits of each phase φ.
         psi_bits: Bits of each rotation ψ.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> quantizer = cf.GivensQuantizer(num_antennas=2, rank=1, phi_bits=6, psi_bits=4)
+        >>> index, distance, codeword = quantizer.quantize([[0.6j], [0.8]])
+        >>> quantizer.bits, codeword.shape, bool(distance < 0.05)
+        (10, (2, 1), True)
+
+    References:
+        IEEE 802.11, the compressed beamforming feedback matrix.
     """
 
     num_antennas: int
@@ -186,6 +196,14 @@ def givens_encode(v: ArrayLike, phi_bits: int, psi_bits: int) -> IndexArray:
     Returns:
         ``(..., Nc·(2·Nr − Nc − 1))`` in the standard's order: column by column, its φ and then
         its ψ. For 3×2 that is φ11, φ21, ψ21, ψ31, φ22, ψ32.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> cf.givens_encode([[0.6 * (1 + 1j) / 2**0.5], [0.8]], phi_bits=2, psi_bits=2).tolist()
+        [0, 2]
+
+    References:
+        IEEE 802.11, the compressed beamforming feedback matrix.
     """
     matrices = as_complex("v", v, "Nr, Nc")
     num_antennas, rank = matrices.shape[-2:]
@@ -209,6 +227,15 @@ def givens_decode(
 
     Returns:
         ``(..., Nr, Nc)`` with orthonormal columns and a real, non-negative last row.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> v = cf.givens_decode([0, 2], num_antennas=2, rank=1, phi_bits=2, psi_bits=2)
+        >>> abs(v).round(2).tolist()  # cos ψ and sin ψ, for ψ = 5π/16
+        [[0.56], [0.83]]
+
+    References:
+        IEEE 802.11, the compressed beamforming feedback matrix.
     """
     quantizer = GivensQuantizer(num_antennas, rank, phi_bits, psi_bits)
     widths = quantizer._widths()

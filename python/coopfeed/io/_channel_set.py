@@ -13,7 +13,7 @@ SYSTEMS = ("link", "downlink", "interference")  # by their number of user axes
 
 
 class ChannelSet:
-    """Channels that are read a range of trials at a time. ``open_channels`` makes one.
+    """Channels that are read a range of trials at a time. `open_channels` makes one.
 
     It may be shared by threads, forked and pickled. A set from a file pickles by path.
 

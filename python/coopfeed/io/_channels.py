@@ -185,7 +185,11 @@ def load_channels(
     normalize: str | None = None,
     num_users: int | None = None,
 ) -> ComplexArray:
-    """Read a whole set into one array. The arguments and shape are those of ``open_channels``.
+    """Read a whole set into one array. The arguments and shape are those of `open_channels`.
+
+    Returns:
+        Complex128 channels ``(T, [slot,] [subcarrier,] *link)``, in the units of the source unless
+        they are normalised.
 
     Examples:
         >>> import numpy as np
@@ -216,6 +220,9 @@ def assemble_channels(links: ArrayLike, num_users: int = 2) -> ComplexArray:
     The links are flattened and cut into U² consecutive parts of T links, and the fewer than U²
     left over are dropped. Receiver ``m`` hears transmitter ``n`` in trial ``t`` through link
     ``(m·U + n)·T + t``. So neighbours, such as adjacent subcarriers, fall into different trials.
+
+    Returns:
+        A new complex128 array ``(T, U, U, K, L)``, by receiver and then transmitter.
 
     Examples:
         >>> import numpy as np

@@ -18,7 +18,19 @@ _ABOUT = 0.1
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement of the paper, the measurement that tests it, and whether the two agree."""
+    """A statement of the paper, the measurement that tests it, and whether the two agree.
+
+    Attributes:
+        claim: What the paper says.
+        measured: What `reproduce` found, as text. Rates are in bit/s/Hz.
+        agrees: Whether the measurement bears the statement out.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> print(cf.Claim("It gains about 4.", "3.50 at 40 dB.", agrees=False))
+        DIFFERS  It gains about 4.
+                 Measured: 3.50 at 40 dB.
+    """
 
     claim: str
     measured: str

@@ -57,6 +57,13 @@ class GradientMessages(NamedTuple):
         mu: ``(..., U)``, sent to the receiver's own transmitter.
         psi: ``(..., U, U)``, by receiver and transmitter, zero on the diagonal.
         rho: Likewise. Only the difference ``psi − rho`` is sent.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> gains = cf.Gains([[9.0], [1.0]], [[[0, 0.5]], [[2.0, 0]]])  # two users, one stream each
+        >>> mu, psi, rho = cf.power.gradient_messages(gains, [1.0, 1.0])
+        >>> mu.shape, psi.shape, rho.shape
+        ((2,), (2, 2), (2, 2))
     """
 
     mu: RealArray
@@ -76,6 +83,13 @@ class GradientTrace:
         objective: The bound A in bit/s/Hz at those powers, ``(..., iterations + 1)``.
         iterations: Rounds that each trial used, ``(...)``.
         feedback_scalars: Scalars that the receivers sent, U² a round, ``(...)``.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> gains = cf.Gains([[9.0], [1.0]], [[[0, 0.5]], [[2.0, 0]]])  # two users, one stream each
+        >>> trace = cf.power.gradient_trace(gains, 10.0, iterations=3)
+        >>> trace.trajectory.shape, trace.trajectory[0].tolist()
+        ((4, 2), [5.0, 5.0])
     """
 
     trajectory: RealArray
@@ -154,6 +168,15 @@ def gradient(
 
     Returns:
         Per-stream powers ``(..., U)``.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> gains = cf.Gains([[9.0], [1.0]], [[[0, 0.5]], [[2.0, 0]]])  # two users, one stream each
+        >>> cf.power.gradient(gains, 10.0, step_rule="multiplicative").round(2).tolist()
+        [10.0, 0.0]
+
+    References:
+        Huang and Zhang (2012), Algorithm 1.
     """
     settings = check_settings(step, start, iterations, tolerance, step_rule)
     powers = ascend(gains, max_power, settings)[0]
@@ -186,7 +209,21 @@ def gradient_trace(
     tolerance: float = _TOLERANCE,
     step_rule: str = "fixed",
 ) -> GradientTrace:
-    """Run `gradient`, with the same arguments, and keep every round."""
+    """Run `gradient`, with the same arguments, and keep every round.
+
+    Returns:
+        A `GradientTrace`, with the powers and the bound A after each round.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> gains = cf.Gains([[9.0], [1.0]], [[[0, 0.5]], [[2.0, 0]]])  # two users, one stream each
+        >>> trace = cf.power.gradient_trace(gains, 10.0, step_rule="multiplicative")
+        >>> trace.objective[[0, -1]].round(1).tolist()
+        [4.3, 6.5]
+
+    References:
+        Huang and Zhang (2012), Algorithm 1.
+    """
     settings = check_settings(step, start, iterations, tolerance, step_rule)
     *batch, num_users = check_shapes(gains)
     signal, length = checked(gains, "signal"), settings.iterations + 1
@@ -199,7 +236,21 @@ def gradient_trace(
 
 
 def gradient_messages(gains: Gains, powers: ArrayLike) -> GradientMessages:
-    """Algorithm 1's ``(mu, psi, rho)`` at ``powers`` ``(..., U)``, in bit/s/Hz per unit power."""
+    """What the receivers send in one round of Algorithm 1, at ``powers`` ``(..., U)``.
+
+    Returns:
+        The `GradientMessages` ``(mu, psi, rho)``, in bit/s/Hz per unit of power.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> gains = cf.Gains([[9.0], [1.0]], [[[0, 0.5]], [[2.0, 0]]])  # two users, one stream each
+        >>> mu, psi, rho = cf.power.gradient_messages(gains, [1.0, 1.0])
+        >>> (mu + (psi - rho).sum(axis=0)).round(2).tolist()  # the slope of A in each power
+        [1.0, -0.05]
+
+    References:
+        Huang and Zhang (2012), Algorithm 1.
+    """
     levels = as_powers(powers, check_shapes(gains))
     signal, bound = checked(gains, "signal"), cross_bound(gains)
     for gain in (signal, bound):

@@ -75,6 +75,12 @@ def optimal(gains: Gains, max_power: float, *, objective: str = "rate") -> RealA
 
     Returns:
         Per-stream powers ``(..., 2)``, at least one of them ``max_power``; both in a tie.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> gains = cf.Gains([[9.0], [1.0]], [[[0, 0.5]], [[2.0, 0]]])  # two users, one stream each
+        >>> cf.power.optimal(gains, 10.0).tolist()  # silencing the weak link pays
+        [10.0, 0.0]
     """
     shape, max_power = check_shapes(gains), check_max_power(max_power)
     if shape[-1] != 2:

@@ -26,6 +26,16 @@ class Gains:
         bound: ``(..., U, U)``, by receiver and transmitter, zero on the diagonal: the paper's
             bound ν·Np·λ·ε on ``interference[m, l, n]`` for every stream ``l``. ``None`` for a
             scheme that has no such bound.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> import numpy as np
+        >>> signal = np.array([[9.0], [1.0]])  # two users, one stream each
+        >>> gains = cf.Gains(signal, interference=np.array([[[0, 0.5]], [[2.0, 0]]]))
+        >>> gains.sinr(2.0).tolist()  # 18/(1 + 1) and 2/(1 + 4)
+        [[9.0], [0.4]]
+        >>> round(float(gains.sum_rate(2.0)), 2)
+        3.81
     """
 
     signal: RealArray

@@ -158,6 +158,17 @@ def gains(
     Args:
         channels, precoders, equalizers, cross_gain, threads: As for `sinr`.
         bound: ``link.interference_bound``, for the policies that work on the paper's bound.
+
+    Returns:
+        The `Gains`, with the batch axes of the arguments.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> channels = cf.Rayleigh().sample(cf.System(), trials=100)
+        >>> link = cf.design(channels, cf.System(), codebook=cf.Codebook.random(6, 3, bits=8))
+        >>> gains = cf.gains(channels, link.precoders, link.equalizers)
+        >>> gains.signal.shape, gains.sum_rate(100.0).shape
+        ((100, 2, 2), (100,))
     """
     inputs = _Inputs(channels, precoders, equalizers, 1.0, cross_gain)
     signal, interference = map(inputs.unflatten, inputs.measure(False, threads))
@@ -178,7 +189,7 @@ def sinr(
     *,
     threads: int | None = None,
 ) -> RealArray:
-    """SINR ``(..., U, M)`` of each stream, for any linear precoders and equalizers.
+    """Each stream's signal over its interference and noise, for any linear transceivers.
 
     Noise after an equalizer g is ‖g‖², and a link's other streams interfere too. A zero equalizer
     or precoder gives an SINR of 0. Batch axes broadcast.
@@ -190,6 +201,16 @@ def sinr(
         power: Per stream, over a noise power of 1: a number or ``(..., U)``.
         cross_gain: Power gain of the cross links, as in `System`.
         threads: Default: the cores this process may use.
+
+    Returns:
+        Power ratios ``(..., U, M)``, not in dB.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> import numpy as np
+        >>> channels, beams = np.ones((2, 2, 1, 1)), np.ones((2, 1, 1))  # one antenna each
+        >>> cf.sinr(channels, beams, beams, power=6.0).round(6).tolist()  # 6/(1 + 0.5·6)
+        [[1.5], [1.5]]
     """
     inputs = _Inputs(channels, precoders, equalizers, power, cross_gain)
     return inputs.unflatten(inputs.measure(True, threads)[0])
@@ -203,7 +224,19 @@ def mmse_sinr(
     *,
     threads: int | None = None,
 ) -> RealArray:
-    """The highest SINR ``(..., U, M)`` that any linear equalizer gives. Arguments as for `sinr`."""
+    """The highest SINR that any linear equalizer gives. The arguments are those of `sinr`.
+
+    Returns:
+        Power ratios ``(..., U, M)``, not in dB.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> channels = cf.Rayleigh().sample(cf.System(), trials=100)
+        >>> link = cf.design(channels, cf.System(), codebook=cf.Codebook.random(6, 3, bits=8))
+        >>> own = cf.sinr(channels, link.precoders, link.equalizers, power=100.0)
+        >>> bool((cf.mmse_sinr(channels, link.precoders, power=100.0) > own).all())
+        True
+    """
     inputs = _Inputs(channels, precoders, None, power, cross_gain)
     return inputs.unflatten(inputs.mmse(False, threads)[0])
 
@@ -216,7 +249,19 @@ def mmse_equalizers(
     *,
     threads: int | None = None,
 ) -> ComplexArray:
-    """Equalizers ``(..., U, K, M)`` that attain `mmse_sinr`: unit norm, or zero for no signal."""
+    """The linear equalizers that attain `mmse_sinr`. The arguments are those of `sinr`.
+
+    Returns:
+        ``(..., U, K, M)``. A column has unit norm, or is zero if its stream has no signal.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> channels = cf.Rayleigh().sample(cf.System(), trials=100)
+        >>> link = cf.design(channels, cf.System(), codebook=cf.Codebook.random(6, 3, bits=8))
+        >>> best = cf.mmse_equalizers(channels, link.precoders, power=100.0)
+        >>> cf.sinr(channels, link.precoders, best, power=100.0).shape
+        (100, 2, 2)
+    """
     inputs = _Inputs(channels, precoders, None, power, cross_gain)
     equalizers = inputs.mmse(True, threads)[1]
     return equalizers.reshape(inputs.batch + equalizers.shape[1:])

@@ -39,7 +39,7 @@ _RX_SLANTS = {1: (0.0,), 2: (0.0, 90.0)}
 
 @dataclass(frozen=True, repr=False)
 class CDL(VaryingModel):
-    """A wideband 5G downlink: the clustered delay lines of 3GPP TR 38.901, clause 7.7.1.
+    """A wideband 5G downlink: the clustered delay lines of 3GPP's report.
 
     Entries have unit mean power. Each link and trial draws its own phases and pairing of rays, but
     the clusters' angles are those of the report, so all receivers lie in the same directions.
@@ -68,6 +68,9 @@ class CDL(VaryingModel):
         (3, 52, 2, 2, 4, 32)
         >>> cf.CDL("D", num_subcarriers=13, speed_kmh=30, num_slots=5).sample(system, 3).shape
         (3, 5, 13, 2, 2, 4, 32)
+
+    References:
+        3GPP TR 38.901, clause 7.7.1.
     """
 
     usage: ClassVar[str] = "cdl:A|B|C|D|E[,delay_spread_ns=NS,subcarriers=N,tx_panel=N1xN2,...]"

@@ -34,6 +34,15 @@ def dft_codebook(
         rank: Columns of each codeword.
         bits: Make N = 2^bits codewords, up to 2^20.
         size: N itself, in place of ``bits``. Oversampling by O is ``size=O*num_antennas``.
+
+    Returns:
+        A `Codebook` of N codewords, each L×p.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> book = cf.dft_codebook(num_antennas=4, rank=1, bits=3)
+        >>> int(book.search([[1], [1j], [-1], [-1j]]).index)  # a quarter turn is beam 2 of 8
+        2
     """
     num_antennas, rank = check_dimensions(num_antennas, rank)
     size = resolve_size(bits, size, MAX_DFT_SIZE)

@@ -62,7 +62,7 @@ def lloyd_codebook(
         <Codebook of 8 codewords in G(4,1)>
 
     References:
-        Lloyd (1982), *Least squares quantization in PCM*.
+        Lloyd (1982).
     """
     num_antennas, rank = check_dimensions(num_antennas, rank)
     size = resolve_size(bits, size, MAX_ISOTROPIC_SIZE if training is None else MAX_TRAINED_SIZE)

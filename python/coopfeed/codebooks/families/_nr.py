@@ -41,7 +41,7 @@ _LAYERS = {
 
 
 def nr_type1_codebook(n1: int, n2: int, rank: int, *, mode: int = 1) -> NRCodebook:
-    """The 5G NR Type I single-panel codebook (3GPP TS 38.214, clause 5.2.2.2.1).
+    """The 5G NR Type I single-panel codebook.
 
     There are 2·N1·N2 ports, ordered by polarisation, then along N1, then along N2.
 
@@ -61,6 +61,9 @@ def nr_type1_codebook(n1: int, n2: int, rank: int, *, mode: int = 1) -> NRCodebo
         >>> book = cf.nr_type1_codebook(n1=4, n2=1, rank=2)
         >>> len(book), book[11].shape, book.pmi[11].tolist()
         (128, (8, 2), [1, 0, 1, 1])
+
+    References:
+        3GPP TS 38.214, clause 5.2.2.2.1.
     """
     n1, n2 = check_int("n1", n1, 1), check_int("n2", n2, 1)
     if (n1, n2) not in _PANELS:

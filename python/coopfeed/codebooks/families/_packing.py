@@ -66,7 +66,8 @@ def packed_codebook(
         0.667
 
     References:
-        Conway, Hardin and Sloane (1996), *Packing lines, planes, etc.*
+        Conway, Hardin and Sloane (1996).
+        Love, Heath and Strohmer (2003), for their use in beamforming.
     """
     num_antennas, rank = check_dimensions(num_antennas, rank, MAX_PACKING_ANTENNAS)
     size = resolve_size(bits, size, min(MAX_PACKING_SIZE, MAX_PACKING_ROWS // num_antennas))

@@ -39,7 +39,7 @@ _PHASES = np.exp(2j * np.pi * np.arange(16) / 16)
 
 @dataclass(frozen=True)
 class NREnhancedType2(NRCodec):
-    """The 5G NR Rel-16 enhanced Type II report (3GPP TS 38.214, clause 5.2.2.2.5).
+    """The 5G NR Rel-16 enhanced Type II report.
 
     Each layer is a sum of a few coefficients, each on one of L beams, one polarisation and one of
     M delay taps. Layers have unit norm, but need not be orthogonal.
@@ -66,6 +66,9 @@ class NREnhancedType2(NRCodec):
         (279, (35,), 93)
         >>> round(float(cf.sgcs(beams, codec.decode(payload))), 6)
         1.0
+
+    References:
+        3GPP TS 38.214, clause 5.2.2.2.5.
     """
 
     combination: int

@@ -53,7 +53,7 @@ def _distinct(rows: ComplexArray) -> tuple[ComplexArray, IndexArray]:
 
 @dataclass(frozen=True)
 class NRType1(NRCodec):
-    """The 5G NR Type I single-panel report with subband PMI (TS 38.214, clause 5.2.2.2.1).
+    """The 5G NR Type I single-panel report with subband PMI.
 
     One i1 picks the beams for the band, and an i2 for each subband co-phases the polarisations.
     The matrices are those of :func:`nr_type1_codebook`, with orthonormal columns.
@@ -74,6 +74,9 @@ class NRType1(NRCodec):
         >>> pmi = codec.unpack(codec.encode(beams))
         >>> codec.bits, int(pmi["i11"]), pmi["i2"].tolist()
         (10, 5, [0, 3, 1])
+
+    References:
+        3GPP TS 38.214, clause 5.2.2.2.1.
     """
 
     rank: int = 1

@@ -21,7 +21,7 @@ _PHASES = np.exp(2j * np.pi * np.arange(8) / 8)
 
 @dataclass(frozen=True)
 class NRType2(NRCodec):
-    """The 5G NR Rel-15 Type II report (3GPP TS 38.214, clause 5.2.2.2.3).
+    """The 5G NR Rel-15 Type II report.
 
     Each layer combines L beams on two polarisations, with amplitudes for the band and phases for
     each subband. Layers have unit norm, but need not be orthogonal.
@@ -48,6 +48,9 @@ class NRType2(NRCodec):
         (351, (44,), 91)
         >>> round(float(cf.sgcs(beams, codec.decode(payload))), 6)
         1.0
+
+    References:
+        3GPP TS 38.214, clause 5.2.2.2.3.
     """
 
     num_beams: int = 4

@@ -18,10 +18,9 @@ class DifferentialQuantizer(TreeCodec):
     """Spends each slot's ``bits`` on the change since the last slot.
 
     It is not told how fast the channel moves. Both ends learn the step size, and how much of the
-    motion to predict, from the payloads alone (after Jayant, "Adaptive quantization with a
-    one-word memory", 1973). The first slot is what :class:`StagedQuantizer` would send, and so is
-    any slot for which memory is of no use. No payload may be lost or reordered on the way.
-    docs/codecs.md specifies them.
+    motion to predict, from the payloads alone. The first slot is what `StagedQuantizer` would send,
+    and so is any slot for which memory is of no use. No payload may be lost or reordered on the
+    way. docs/codecs.md specifies them.
 
     Args:
         num_antennas: Rows of a subspace, L.
@@ -41,6 +40,9 @@ class DifferentialQuantizer(TreeCodec):
         >>> _, error, decoded = codec.quantize(still)
         >>> bool(error[0] > 0.5), bool(error[-1] < 0.05)
         (True, True)
+
+    References:
+        Jayant (1973), for learning a step size from the payloads.
     """
 
     has_memory: ClassVar[bool] = True

@@ -18,8 +18,7 @@ class StagedQuantizer(TreeCodec):
 
     Its distortion is close to that of a random codebook of 2^bits codewords, but nothing is stored
     and the time hardly grows with ``bits``. It is a random tree code with one stage for each plane
-    rotation of the subspace, searched by the M-algorithm (Jelinek and Anderson, "Instrumentable
-    tree encoding of information sources", 1971). docs/codecs.md specifies the payload.
+    rotation of the subspace, searched by the M-algorithm. docs/codecs.md specifies the payload.
 
     Args:
         num_antennas: Rows of a subspace, L.
@@ -39,6 +38,9 @@ class StagedQuantizer(TreeCodec):
         >>> overlap = abs(decoded.conj().swapaxes(1, 2) @ subspaces) ** 2
         >>> round(3 - float(overlap.sum()) / 128, 3)  # the mean squared chordal distance
         0.003
+
+    References:
+        Anderson and Mohan (1984), for the M-algorithm.
     """
 
     def encode(self, subspaces: ArrayLike, threads: int | None = None) -> Payload:
