@@ -1,6 +1,7 @@
 """The pages of settings and of commands, as reStructuredText."""
 
 import argparse
+import math
 import re
 import textwrap
 
@@ -53,6 +54,8 @@ def settings_page():
         for setting in (setting for setting in SETTINGS.values() if setting.group is group):
             notes = _notes(setting.help, setting.choices, setting.default)
             flag = " ".join(filter(None, ["--" + setting.name.replace("_", "-"), setting.metavar]))
+            if math.isfinite(setting.minimum) and math.isfinite(setting.maximum):
+                notes.append(f"From {setting.minimum:,} to {setting.maximum:,}.")
             notes += ["*Per curve.*"] * setting.per_curve
             lines.append(_entry(f"``{setting.name}``, ``{flag}``", notes))
     return "\n".join(lines)

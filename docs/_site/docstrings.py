@@ -1,6 +1,5 @@
 """Renders the docstrings as they are written for ``help()``, and links public names everywhere."""
 
-import dataclasses
 import inspect
 import re
 
@@ -17,7 +16,7 @@ _CODE = re.compile(r"(``.+?``|`.+?`|^ *>>> .*?(?:\n\n|\Z))", re.M | re.S)
 
 def _as_rst(prose):
     prose = prose.replace("|", r"\|")  # |x| is a magnitude here, and not a substitution
-    prose = re.sub(r"(?<=: [A-Za-z])\.", r"\\.", prose)  # and "rows: L." starts no list
+    prose = re.sub(r"(?<=[: ] [A-Za-z])\.", r"\\.", prose)  # and "rows: L." starts no list
     return _CITATION.sub(r":doc:`\g<0> </bibliography>`", prose)
 
 
@@ -44,10 +43,9 @@ def _hide_signature(app, what, name, value, options, signature, returns):
     """Of a class that users are given, and never call."""
     if what != "class" or "Args:" in inspect.getdoc(value):
         return None
-    is_small = dataclasses.is_dataclass(value) and (
-        len(dataclasses.fields(value)) <= _MAX_FIELDS_IN_SIGNATURE
-    )
-    return None if is_small else ("", None)
+    names = list(getattr(value, "__dataclass_fields__", ()))
+    is_plain = 0 < len(names) <= _MAX_FIELDS_IN_SIGNATURE and not any(n[0] == "_" for n in names)
+    return None if is_plain else ("", None)
 
 
 def _find_in_other_modules(app, env, node, content):

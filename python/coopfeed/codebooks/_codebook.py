@@ -96,7 +96,7 @@ class Codebook:
         *,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
     ) -> Codebook:
-        """Return a codebook of ``2**bits`` uniformly random subspaces, made as they are needed.
+        """Uniformly random codewords, which are made as they are needed and never stored.
 
         Codeword ``i`` depends only on ``(seed, num_antennas, rank, i)``, to rounding on every
         CPU and in every release. So a smaller codebook is the start of a larger one.
@@ -104,14 +104,20 @@ class Codebook:
         Args:
             num_antennas: L.
             rank: Columns of each codeword, p.
-            bits: B, from 0 to 62.
+            bits: Make N = 2^bits codewords, up to 2^62.
             seed: Picks the codewords.
             memory_budget: As for `Codebook`.
+
+        Returns:
+            A codebook of N codewords, each L×p.
 
         Examples:
             >>> import coopfeed as cf
             >>> cf.Codebook.random(num_antennas=6, rank=3, bits=30, seed=1)
             <Codebook of 1,073,741,824 codewords in G(6,3), seed 1>
+
+        References:
+            Salmon et al. (2011), for the Philox generator.
         """
         bits = check_int("bits", bits, 0, MAX_SEARCH_BITS)
         return Codebook._over(Seeded(SeededRecord(num_antennas, rank, bits, seed)), memory_budget)
