@@ -6,6 +6,9 @@ from __future__ import annotations
 import argparse
 import importlib.util
 import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -78,7 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "num_subbands": "each has its own beams (default: 13)",
         "num_tx": "ports of a model (default: the panel's, or 32)",
         "num_rx": "receive antennas of a model (default: 4)",
-        "snr_db": f"total power of the rates: values, or start:step:stop (default: {DEFAULT_SNR_DB})",
+        "snr_db": f"of the rates: values, or start:step:stop (default: {DEFAULT_SNR_DB})",
         "trials": f"bands (default: a whole file, or {DEFAULT_TRIALS})",
         "seed": "of a model's channels (default: 0)",
     }.items():
@@ -116,7 +119,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.write_beams is not None:
         _write_beams(arguments, settings)
         return
-    with long_run(arguments, arguments.checkpoint, arguments.out, arguments.plot) as session:
+    with (
+        long_run(arguments, arguments.checkpoint, arguments.out, arguments.plot) as session,
+        _naming_the_line([path for _, path in arguments.compressor or ()]),
+    ):
         result = compare_csi(
             own=_own(arguments),
             baselines=_split_names(arguments.baselines),
@@ -167,6 +173,20 @@ def _own(arguments: argparse.Namespace) -> dict[str, list[Any]]:
     for position, (name, path) in enumerate(arguments.compressor or ()):
         own.setdefault(name, []).append(_functions_in(as_path(path), f"compressor_{position}"))
     return own
+
+
+@contextmanager
+def _naming_the_line(scripts: list[str]) -> Iterator[None]:
+    """The command shows no traceback, so an error in a user's script must say where it arose."""
+    try:
+        yield
+    except Exception as error:
+        paths = {as_path(script).resolve() for script in scripts}
+        for frame in reversed(traceback.extract_tb(error.__traceback__)):
+            if Path(frame.filename).resolve() in paths:
+                where = f"{Path(frame.filename).name}, line {frame.lineno}"
+                raise RuntimeError(f"{where}: {type(error).__name__}: {error}") from error
+        raise
 
 
 def _functions_in(path: Path, module_name: str) -> tuple[Any, ...]:

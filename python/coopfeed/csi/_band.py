@@ -59,8 +59,14 @@ class Block:
 
 @dataclass(frozen=True)
 class Band:
-    """What is compressed. ``panel`` is ``(columns, rows, polarisations)``, or None if unknown."""
+    """What is compressed.
 
+    Attributes:
+        name: Of the model or file, short enough for a title.
+        panel: ``(columns, rows, polarisations)``, or None if unknown.
+    """
+
+    name: str
     source: Trials
     trials: int
     num_subbands: int
@@ -161,7 +167,15 @@ def open_band(
     trials = settings.get("trials", available or DEFAULT_TRIALS)
     if available is not None and trials > available:
         raise ValueError(f"trials={trials}, but channels holds only {available}")
-    return Band(source, trials, subbands, rank, panel)
+    return Band(_name_of(settings.get("channels"), model), source, trials, subbands, rank, panel)
+
+
+def _name_of(stored: Any, model: ChannelSource | None) -> str:
+    if isinstance(model, CDL):
+        return f"CDL-{model.profile} at {model.delay_spread_ns:g} ns"
+    if model is not None:
+        return type(model).__name__
+    return Path(stored).name if isinstance(stored, str) else "Stored channels"
 
 
 def _read_panel(panel: Any) -> tuple[int, ...] | None:
@@ -202,21 +216,26 @@ def _open_stored(settings: Mapping[str, Any], opener: Opener) -> Trials:
     settings = {**settings, "system": "link"}
     if "keep" in settings or isinstance(settings["channels"], ChannelSet):
         return opener.trials(settings)
-    is_named = "axes" in settings or settings.get("layout", "coopfeed") != "coopfeed"
-    try:
-        source = opener.trials({**settings, "keep": "subcarrier"})
-        if is_named or source.available != 1:  # or else its one batch axis was taken for a band
-            return source
-    except ValueError as error:
-        if "keep='subcarrier' needs" not in str(error):
-            raise
+    if _has_subcarriers(settings, opener):
+        return opener.trials({**settings, "keep": "subcarrier"})
     source = opener.trials(settings)
     warnings.warn(
         "found no subcarrier axis, so each matrix is one trial on a flat channel: name one in "
-        "axes (--axes), or confirm this with keep='' (--keep '')",
+        "axes (--axes) and keep (--keep), or confirm this with keep='' (--keep '')",
         stacklevel=4,
     )
     return source
+
+
+def _has_subcarriers(settings: Mapping[str, Any], opener: Opener) -> bool:
+    """Whether an axis is named so, or else whether there are two before the antennas'."""
+    is_named = "axes" in settings or settings.get("layout", "coopfeed") != "coopfeed"
+    probe = {**settings, "keep": "subcarrier", **({} if is_named else {"layout": "coopfeed"})}
+    probe.pop("normalize", None)  # it would read the whole file
+    try:
+        return opener.trials(probe).available != 1 or is_named
+    except ValueError as error:
+        return "keep='subcarrier' needs" not in str(error)  # any other will come again
 
 
 def csi_beams(

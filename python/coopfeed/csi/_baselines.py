@@ -73,7 +73,7 @@ def _givens(band: Band, resolution: Sequence[int]) -> Points:
 
 def _staged(band: Band, budgets: Sequence[int]) -> Points:
     freedom = sum(dimensions(band.num_antennas, band.rank))
-    doubling = [2 ** ((freedom - 1).bit_length() + step) for step in range(_STAGED_POINTS)]
+    doubling = [2 ** ((2 * freedom - 1).bit_length() + step) for step in range(_STAGED_POINTS)]
     most = min(_AMPLE_BITS * freedom * band.num_subbands, MAX_EMULATED_BITS)
     for bits in budgets or [bits for bits in doubling if bits <= most]:
         build = partial(StagedBand, band.num_antennas, band.rank, band.num_subbands, bits)

@@ -162,7 +162,8 @@ def _config(contest: Contest) -> dict[str, Any]:
     band = contest.band
     return {
         "channels": repr(band.source.source),
-        "seed": band.source.seed,
+        "name": band.name,
+        "seed": band.source.seed if band.source.available is None else None,
         "num_tx": band.num_antennas,
         "num_rx": band.source.system.num_rx,
         "panel": band.panel and list(band.panel),

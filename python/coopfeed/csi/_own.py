@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coopfeed._core.checks import ComplexArray, IndexArray, as_numeric, check_int
+from coopfeed._runtime.identity import is_built_in
 from coopfeed.csi._band import Band
 from coopfeed.csi._entrant import Entrant, Rebuilt
 from coopfeed.csi._reconstructions import reconstruction_entrant, unit_beams
@@ -80,7 +81,8 @@ def _codec_round_trip(name: str, codec: Any, beams: ComplexArray, first: int) ->
             f"bits, got {payload.dtype} of shape {payload.shape}"
         )
     _check_packed(name, payload, bits)
-    counted = codec.report_bits(payload) if hasattr(codec, "report_bits") else bits
+    is_trusted = is_built_in(codec) and hasattr(codec, "report_bits")
+    counted = codec.report_bits(payload) if is_trusted else bits
     each = np.broadcast_to(counted, batch).reshape(len(beams), -1).sum(axis=1)
     return _decode(name, codec.decode, payload, beams.shape, first), each
 

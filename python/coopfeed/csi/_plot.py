@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,11 +41,12 @@ def draw(
     snr = float(record.snr_db[sweep_point(record.snr_db, snr_db)])
     styles = _styles(record)
     check_curve_count(len(styles))
-    columns = min(
-        len(styles) + 1, 3 * len(metrics) if max(map(len, styles)) < 20 else len(metrics) + 1
-    )
-    height = 3.9 + 0.22 * -(-(len(styles) + 1) // columns)
-    figure = Figure(figsize=(1.4 + 4.2 * len(metrics), height), dpi=150, layout="constrained")
+    names = [*map(_shortened, styles), "Perfect feedback"]
+    width = 1.8 + 4 * len(metrics)
+    # Inches for an entry of the legend, from the mean and the longest of the names.
+    entry = 0.6 + 0.035 * (max(map(len, names)) + sum(map(len, names)) / len(names))
+    lines = math.ceil(len(names) / max(1, width // entry))
+    figure = Figure(figsize=(width, 3.9 + 0.22 * lines), dpi=150, layout="constrained")
     x = np.asarray(getattr(record, against), np.float64)
     for number, name in enumerate(metrics, 1):
         axes = figure.add_subplot(1, len(metrics), number)
@@ -51,25 +54,26 @@ def draw(
         _scale_x(axes, x)
         axes.set_xlabel(_X_LABELS[against])
         axes.set_ylabel("SGCS" if name == "sgcs" else f"Rate at {snr:g} dB total SNR (bit/s/Hz)")
-    figure.suptitle(
-        printable(describe(record) if title is None else title),
-        fontsize="medium",
-        parse_math=False,
-        wrap=title is not None and "$" not in title,
-    )
+    heading = printable(describe(record) if title is None else title)
+    heading = textwrap.fill(heading, int(11 * width), max_lines=3, placeholder="…")
+    figure.suptitle(heading, fontsize="medium", parse_math=False)
     legend = figure.legend(
         handles,
         [" "] * len(handles),
         loc="outside lower center",
-        ncols=columns,
+        ncols=math.ceil(len(names) / lines),
         frameon=False,
         fontsize="small",
         handlelength=3,
+        columnspacing=1.2,
     )
-    for text, name in zip(legend.get_texts(), [*styles, "Perfect feedback"], strict=True):
-        shown = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
-        text.set(text=printable(shown), parse_math=False)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)
     return figure
+
+
+def _shortened(name: str) -> str:
+    return printable(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…")
 
 
 def _styles(record: Record) -> dict[str, dict[str, Any]]:
@@ -94,8 +98,13 @@ def _draw_panel(
     snr: float,
     styles: dict[str, dict[str, Any]],
 ) -> list[Any]:
-    """A line joins each scheme's best points. Those that a cheaper one beats stand alone."""
-    mean, low, high = np.array([record.estimate(i, metric, snr) for i in range(len(record))]).T
+    """A line joins each scheme's best points. Those that a cheaper one beats stand alone.
+
+    Bars are paired with perfect feedback. The channels' own luck would otherwise hide every gap.
+    """
+    perfect = record.estimate(PERFECT, metric, snr)[0]
+    gaps = [record.difference(row, PERFECT, metric, snr) for row in range(len(record))]
+    mean, low, high = perfect + np.array(gaps).T
     handles = []
     for scheme, style in styles.items():
         rows = np.flatnonzero([name == scheme for name in record.schemes])
@@ -105,7 +114,6 @@ def _draw_panel(
         axes.plot(x[beaten], mean[beaten], **style | {"linestyle": "none", "alpha": 0.5})
         if record.trials > 1:
             axes.vlines(x[rows], low[rows], high[rows], color=style["color"], lw=0.9, zorder=1.9)
-    perfect = record.estimate(PERFECT, metric, snr)[0]
     handles.append(axes.axhline(perfect, color="0.3", linewidth=1, linestyle=(0, (2, 2))))
     axes.grid(color="0.9", linewidth=0.6)
     axes.set_axisbelow(True)

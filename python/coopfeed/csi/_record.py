@@ -116,12 +116,12 @@ def front(bits: RealArray | IndexArray, values: RealArray) -> IndexArray:
 
 
 def describe(record: Record) -> str:
-    """The link, in a line."""
+    """The channels and the link, in a line."""
     config = record.config
     panel = " ({}×{} panel)".format(*config["panel"]) if config["panel"] else ""
     subbands = f"{config['num_subbands']} subband" + "s" * (config["num_subbands"] > 1)
     return (
-        f"{config['num_tx']} ports{panel}, {config['num_rx']} receive antenna"
+        f"{config['name']}: {config['num_tx']} ports{panel}, {config['num_rx']} receive antenna"
         f"{'s' * (config['num_rx'] > 1)}, {subbands}, rank {config['rank']}"
     )
 

@@ -80,7 +80,7 @@ class CSIComparison(Record):
             metric: ``"sgcs"`` or ``"rate"``, for that panel alone.
             against: ``"bits"`` for the largest payload, or ``"mean_bits"``.
             snr_db: Of the rate.
-            title: Default: the antennas, subbands and rank.
+            title: Default: the channels, antennas, subbands and rank.
             overwrite: If false, refuse an existing file.
         """
         if path is not None:

@@ -56,7 +56,7 @@ def score_block(contest: Contest, first: int, count: int, threads: int = 1) -> S
 
 
 def _rate(contest: Contest, block: Block, beams: ComplexArray) -> RealArray:
-    """``(trial, point)``: the mean over the subcarriers, with the power split evenly over layers."""
+    """``(trial, point)``: the mean over the subcarriers, with equal power on each layer."""
     *outer, ports = block.channels.shape
     rank = beams.shape[-1]
     received = (block.channels.reshape(*outer[:2], -1, ports) @ beams).reshape(*outer, rank)

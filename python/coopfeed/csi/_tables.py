@@ -16,9 +16,10 @@ _LEGENDS = {
 def page(record: Record, snr_db: float | None) -> Page:
     """Every entrant, then the paired leads, then what a reader must know."""
     config, snr = record.config, float(record.snr_db[sweep_point(record.snr_db, snr_db)])
+    seed = "" if config["seed"] is None else f", seed {config['seed']}"
     parts: Page = [
-        f"CSI feedback for {describe(record)}",
-        f"{record.trials:,} trials of {config['channels']}, seed {config['seed']}.",
+        describe(record),
+        f"{record.trials:,} trial{'s' * (record.trials > 1)} of {config['channels']}{seed}.",
         f"Rates are {_RECEIVERS[config['receiver']]}, in bit/s/Hz at {snr:g} dB of total power. "
         "Intervals are at 95%.",
         "",
