@@ -30,7 +30,7 @@ def test_what_cannot_serve_is_skipped_with_its_reason():
     assert "rank must be at most 2" in skipped["Type II"]
     assert "at most 38" in run(num_subbands=52, baselines=["type1:1", "etype2"]).table()
     assert run(num_subbands=26, baselines="etype2:1").settings == ("combination 1, R=2",)
-    with pytest.raises(ValueError, match="nothing to compare.*two polarisations"):
+    with pytest.raises(ValueError, match=r"nothing to compare.*two polarisations"):
         run(num_tx=5, baselines="type1")
 
 
@@ -39,7 +39,7 @@ def test_a_panel_is_never_guessed(channels):
         assert set(run(channels).schemes) == {"802.11 Givens", "Staged"}
     with pytest.raises(ValueError, match="--panel"):
         run(channels, baselines="type1")
-    with pytest.raises(ValueError, match="32 ports.*4 transmit"):
+    with pytest.raises(ValueError, match=r"32 ports.*4 transmit"):
         run(channels, panel="8x2")
     with pytest.raises(ValueError, match="tx_panel"):
         run("cdl:C,tx_panel=4x4", panel="8x2")

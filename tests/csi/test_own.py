@@ -94,6 +94,14 @@ def test_codecs_make_a_curve(result, beams):
     np.testing.assert_array_equal(found.trial_bits[1], result.trial_bits[row])
 
 
+def test_a_codebook_sends_an_index_for_each_subband(beams):
+    book = cf.Codebook.random(8, 1, bits=5)
+    found = run(book)
+    best = (abs(beams[..., 0].conj() @ book[:][..., 0].T) ** 2).max(axis=-1)
+    np.testing.assert_allclose(found.trial_sgcs[0], best.mean(axis=1))
+    assert (found.bits[0], found.mean_bits[0], found.kinds) == (20, 20, ("own",))
+
+
 def test_reconstructions_from_matlab(result, beams, tmp_path):
     savemat(tmp_path / "w.mat", {"W": decode(encode(beams))[..., 0], "V": beams})
     found = run([(f"{tmp_path / 'w.mat'}:W", 64), (beams, np.arange(40))])

@@ -119,7 +119,7 @@ def test_a_checkpoint_resumes_and_extends(tmp_path):
         assert (found.trials, counted.seen) == (trials, seen)
     direct = run("cdl:C,subcarriers=4", trials=140, **settings | {"checkpoint": None})
     np.testing.assert_array_equal(found.trial_rate, direct.trial_rate)
-    with pytest.raises(ValueError, match="another configuration.*seed"):
+    with pytest.raises(ValueError, match=r"another configuration.*seed"):
         run("cdl:C,subcarriers=4", trials=140, seed=1, **settings)
     counted.fingerprint = "2"
     with pytest.raises(ValueError, match="another configuration"):

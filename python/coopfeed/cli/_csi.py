@@ -171,7 +171,11 @@ def _own(arguments: argparse.Namespace) -> dict[str, list[Any]]:
             raise ValueError(f"--reconstruction takes NAME FILE BITS, but {bits!r} is no number")
         own.setdefault(name, []).append((path, number(bits)))
     for position, (name, path) in enumerate(arguments.compressor or ()):
-        own.setdefault(name, []).append(_functions_in(as_path(path), f"compressor_{position}"))
+        script = _import_script(as_path(path), f"compressor_{position}")
+        if arguments.scheduler is not None:  # the workers cannot import it
+            importlib.import_module("cloudpickle").register_pickle_by_value(script)
+        functions = script.encode, script.decode, getattr(script, "bits", None)
+        own.setdefault(name, []).append(functions)
     return own
 
 
@@ -189,7 +193,7 @@ def _naming_the_line(scripts: list[str]) -> Iterator[None]:
         raise
 
 
-def _functions_in(path: Path, module_name: str) -> tuple[Any, ...]:
+def _import_script(path: Path, module_name: str) -> Any:
     """Import the user's script, whose own imports may lie beside it."""
     spec = importlib.util.spec_from_file_location(module_name, path)
     if spec is None or spec.loader is None or not path.is_file():
@@ -199,4 +203,4 @@ def _functions_in(path: Path, module_name: str) -> tuple[Any, ...]:
     spec.loader.exec_module(module)
     if not all(callable(getattr(module, name, None)) for name in ("encode", "decode")):
         raise ValueError(f"{path} must define the functions encode(beams) and decode(payload)")
-    return module.encode, module.decode, getattr(module, "bits", None)
+    return module

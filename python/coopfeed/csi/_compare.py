@@ -61,7 +61,7 @@ def compare_csi(
               zeros and ones ``(report, bit)``, or to a list of bit arrays or of ``bytes``.
               ``decode`` maps those, and nothing else, back to beams of any length and phase.
             - ``(encode, decode, bits)``, whose payloads may also be packed, as a `Codec`'s are.
-            - A `Codec`. Without ``num_subbands``, it sends one message for each subband.
+            - A `Codec` or `Codebook`. Without ``num_subbands``, each subband gets a message.
             - ``(reconstructions, bits)``: an array or a file of all the rebuilt beams.
         baselines: Some of ``"type1"``, ``"type2"``, ``"etype2"``, ``"givens"`` and ``"staged"``,
             or of their points, as in ``"etype2:3,6"`` and ``"staged:100,200"``. Default: all.
@@ -162,7 +162,6 @@ def _config(contest: Contest) -> dict[str, Any]:
     band = contest.band
     return {
         "channels": repr(band.source.source),
-        "name": band.name,
         "seed": band.source.seed if band.source.available is None else None,
         "num_tx": band.num_antennas,
         "num_rx": band.source.system.num_rx,
@@ -172,7 +171,6 @@ def _config(contest: Contest) -> dict[str, Any]:
         "rank": band.rank,
         "receiver": contest.receiver,
         "snr_db": contest.snr_db.tolist(),
-        "version": __version__,
     }
 
 
@@ -213,6 +211,8 @@ def _assemble(contest: Contest, scores: Scores, skipped: dict[str, str]) -> CSIC
         skipped=skipped,
         config=_config(contest)
         | {
+            "name": contest.band.name,
+            "version": __version__,
             "zero_trials": int((~heard).sum()),
             "absent_beams": int((contest.band.num_subbands - live).sum()),
         },

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -79,6 +80,9 @@ class StagedBand:
     @property
     def header_bits(self) -> int:
         return (len(self.choices) - 1).bit_length()
+
+    def fingerprint(self) -> list[Any]:
+        return [self.subbands, StagedQuantizer(self.ports, self.rank, self.bits).fingerprint()]
 
     def layer_bits(self, groups: int) -> list[int]:
         """Each layer's share of one message, in proportion to its dimensions."""

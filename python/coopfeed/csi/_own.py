@@ -17,12 +17,12 @@ from coopfeed._runtime.identity import is_built_in
 from coopfeed.csi._band import Band
 from coopfeed.csi._entrant import Entrant, Rebuilt
 from coopfeed.csi._reconstructions import reconstruction_entrant, unit_beams
-from coopfeed.feedback import Codec, check_quantizer, has_memory, is_wideband
+from coopfeed.feedback import Codec, Feedback, Quantizer, check_quantizer, has_memory, is_wideband
 from coopfeed.metrics import sgcs
 
 # Two decodings of one payload agree this well even in half precision.
 _SAME_SGCS = 0.999
-_FORMS = "(encode, decode), (encode, decode, bits), a Codec, or (reconstructions, bits)"
+_FORMS = "(encode, decode), (encode, decode, bits), a Codec, a Codebook, or (reconstructions, bits)"
 
 
 def list_own(own: Any) -> list[tuple[str, Any]]:
@@ -34,7 +34,7 @@ def list_own(own: Any) -> list[tuple[str, Any]]:
         if not isinstance(name, str) or not name.strip():
             raise TypeError(f"the keys of own must be names, got {name!r}")
         is_curve = isinstance(given, (list, tuple)) and all(
-            isinstance(item, (list, tuple, Codec)) for item in given
+            isinstance(item, (list, tuple, Codec, Quantizer)) for item in given
         )
         points += [(name, item) for item in (given if is_curve and given else [given])]
     return points
@@ -42,7 +42,7 @@ def list_own(own: Any) -> list[tuple[str, Any]]:
 
 def make_own(name: str, given: Any, band: Band, threads: int) -> Entrant:
     """The entrant for one point."""
-    if isinstance(given, Codec):
+    if isinstance(given, (Codec, Quantizer)):
         return _codec_entrant(name, given, band)
     parts = list(given) if isinstance(given, (list, tuple)) else []
     if len(parts) in (2, 3) and callable(parts[0]) and callable(parts[1]):
@@ -68,7 +68,17 @@ def _codec_entrant(name: str, codec: Any, band: Band) -> Entrant:
                 f"{field}={getattr(band, field)}"
             )
     bits, messages = math.ceil(codec.bits), 1 if is_wideband(codec) else band.num_subbands
-    return Entrant(name, "", bits * messages, partial(_codec_round_trip, name, codec), "own", codec)
+    is_codec = isinstance(codec, Codec)
+    round_trip = partial(_codec_round_trip, name, codec) if is_codec else partial(_quantized, codec)
+    kind = "own" if is_codec or is_built_in(codec) else "stated"
+    return Entrant(name, "", bits * messages, round_trip, kind, codec)
+
+
+def _quantized(quantizer: Any, beams: ComplexArray, first: int) -> Rebuilt:
+    """A codebook, whose index is its payload."""
+    feedback = Feedback(quantizer, subbands=beams.shape[1])
+    codewords = feedback.quantize(beams.reshape(-1, 1, *beams.shape[2:]), 1, as_sent=True)[2]
+    return codewords.reshape(beams.shape), round(feedback.bits * beams.shape[1])
 
 
 def _codec_round_trip(name: str, codec: Any, beams: ComplexArray, first: int) -> Rebuilt:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -55,7 +56,11 @@ def draw(
         axes.set_xlabel(_X_LABELS[against])
         axes.set_ylabel("SGCS" if name == "sgcs" else f"Rate at {snr:g} dB total SNR (bit/s/Hz)")
     heading = printable(describe(record) if title is None else title)
-    heading = textwrap.fill(heading, int(11 * width), max_lines=3, placeholder="…")
+    letters = int(12 * width)
+    parts = re.split("(?<=:) ", heading, maxsplit=1) if len(heading) > letters else [heading]
+    heading = "\n".join(
+        textwrap.fill(part, letters, max_lines=2, placeholder="…") for part in parts
+    )
     figure.suptitle(heading, fontsize="medium", parse_math=False)
     legend = figure.legend(
         handles,

@@ -96,7 +96,7 @@ def _load(name: str | os.PathLike[str]) -> Any:
 
 def _check_order(what: str, targets: ComplexArray, rebuilt: ComplexArray, is_real: bool) -> None:
     """Refuse beams that fit the targets clearly better another way, or that belong to others."""
-    if is_real and targets.imag.any():
+    if is_real and sgcs(targets, targets.real).mean() < 1 - _CLEAR_GAIN:
         raise ValueError(f"{what} is real, but the beams are complex: add its imaginary part")
     readings = {
         "conjugated": rebuilt.conj(),

@@ -34,7 +34,7 @@ class CSIComparison(Record):
 
     Attributes:
         schemes, settings: Each entrant's curve, and its point on it. `labels` joins them.
-        kinds: ``"baseline"``, ``"own"``, or ``"stated"`` for reconstructions.
+        kinds: ``"baseline"``, ``"own"``, or ``"stated"`` if its bits are taken on trust.
         bits: ``(entrant,)``, the largest payloads. See also `mean_bits`.
         trial_bits, trial_sgcs: ``(entrant, trial)``.
         trial_rate: ``(entrant, snr, trial)``, in bit/s/Hz.

@@ -46,7 +46,7 @@ def score_block(contest: Contest, first: int, count: int, threads: int = 1) -> S
         each = np.broadcast_to(np.asarray(bits, np.float64), count)
         return each, overlap, _rate(contest, block, rebuilt)
 
-    # Users' code runs first, where a mistake shows soonest, and never on two threads at once.
+    # Users' code runs first, where a mistake shows soonest, and off the pool's threads.
     own = [score(entrant) for entrant in contest.entrants if entrant.kind != "baseline"]
     with closing(ordered_map(score, contest.entrants[len(own) :], threads)) as others:
         columns = zip(*own, *others, strict=True)
@@ -61,13 +61,13 @@ def _rate(contest: Contest, block: Block, beams: ComplexArray) -> RealArray:
     rank = beams.shape[-1]
     received = (block.channels.reshape(*outer[:2], -1, ports) @ beams).reshape(*outer, rank)
     _, strengths, vh = svd(received, False, threads=1)
-    shares, rates = np.abs(vh) ** 2, []
+    rates = []
     with np.errstate(divide="ignore"):  # in logarithms, so that no gain overflows
-        gains = 2 * np.log(strengths) - np.log(rank)
+        gains, shares = 2 * np.log(strengths) - np.log(rank), 2 * np.log(np.abs(vh))
     for snr_db in contest.snr_db:
         nats = np.logaddexp(0, gains + snr_db * np.log(10) / 10)
         if contest.receiver == "mmse" and rank > 1:
-            errors = np.einsum("...ml,...m->...l", shares, np.exp(-nats))
-            nats = -np.log(np.clip(errors, np.finfo(float).tiny, 1))
+            # A layer's error is a mean of those of the channel's modes.
+            nats = np.maximum(-np.logaddexp.reduce(shares - nats[..., None], axis=-2), 0)
         rates.append(nats.sum(axis=(1, 2, 3)))
     return np.asarray(np.stack(rates, axis=1) / (np.log(2) * contest.band.num_subcarriers))
