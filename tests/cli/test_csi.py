@@ -53,6 +53,7 @@ def test_a_script_of_ones_own(monkeypatch):
         ("--rate-at 3", "not in the sweep"),
         ("--reconstruction a 64 w.npy", "no number"),
         ("--compressor a missing.py", "no .py file"),
+        ("--compressor a a.py --scheduler inproc://unused", "cannot import"),
     ],
 )
 def test_mistakes_are_refused_before_the_work(flags, message, capsys):

@@ -116,6 +116,11 @@ def run(arguments: argparse.Namespace) -> None:
     settings, drawing = settings_of(arguments) | given(arguments, *_BAND), drawing_of(arguments)
     snr_db = SETTINGS["snr_db"].read(settings.pop("snr_db", DEFAULT_SNR_DB))
     sweep_point(snr_db, arguments.rate_at, "--rate-at")
+    if arguments.compressor and arguments.scheduler is not None:
+        raise ValueError(
+            "a cluster's workers cannot import the file of --compressor: leave out --scheduler, "
+            "or call coopfeed.compare_csi with client= in that file"
+        )
     if arguments.write_beams is not None:
         _write_beams(arguments, settings)
         return
@@ -172,8 +177,6 @@ def _own(arguments: argparse.Namespace) -> dict[str, list[Any]]:
         own.setdefault(name, []).append((path, number(bits)))
     for position, (name, path) in enumerate(arguments.compressor or ()):
         script = _import_script(as_path(path), f"compressor_{position}")
-        if arguments.scheduler is not None:  # the workers cannot import it
-            importlib.import_module("cloudpickle").register_pickle_by_value(script)
         functions = script.encode, script.decode, getattr(script, "bits", None)
         own.setdefault(name, []).append(functions)
     return own

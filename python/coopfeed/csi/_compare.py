@@ -17,9 +17,9 @@ from coopfeed._runtime.checkpoint import Checkpoint, open_checkpoint, reading_fi
 from coopfeed._runtime.cluster import cluster_map
 from coopfeed._runtime.identity import identify
 from coopfeed._version import __version__
-from coopfeed.csi._band import open_band
 from coopfeed.csi._baselines import BASELINES, make_baselines
 from coopfeed.csi._entrant import label_of
+from coopfeed.csi._open import open_band
 from coopfeed.csi._own import list_own, make_own
 from coopfeed.csi._record import PERFECT
 from coopfeed.csi._result import CSIComparison
