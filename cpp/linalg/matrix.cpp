@@ -48,12 +48,15 @@ template <class Entry>
 template <class T>
 COOPFEED_KERNEL void MatrixOf<Entry>::load(const T* base, std::int64_t stride, const Items& items) {
   const auto from = addresses(base, stride, items);
+  const bool in_order = items.index.back() - items.index.front() == kLanes - 1;
   const int rows = rows_;
   const int cols = cols_;
   Entry* entry = col(0);
   for (int j = 0; j < cols; ++j) {
     for (int i = 0; i < rows; ++i) {
-      prefetch_next_group(from, stride, j * rows + i);
+      if (in_order) {
+        prefetch_next_group(from, stride, j * rows + i);
+      }
       *entry++ = read_entry([&](int lane) { return from[lane] + (i * cols + j); });
     }
   }
@@ -64,12 +67,15 @@ template <class T>
 COOPFEED_KERNEL void MatrixOf<Entry>::store(T* base, std::int64_t stride,
                                             const Items& items) const {
   const auto to = addresses(base, stride, items);
+  const bool in_order = items.index.back() - items.index.front() == kLanes - 1;
   const int rows = rows_;
   const int cols = cols_;
   const Entry* entries = col(0);
   for (int i = 0; i < rows; ++i) {
     for (int j = 0; j < cols; ++j) {
-      prefetch_next_group(to, stride, i * cols + j);
+      if (in_order) {
+        prefetch_next_group(to, stride, i * cols + j);
+      }
       write_entry(entries[j * rows + i], [&](int lane) { return to[lane] + (i * cols + j); });
     }
   }

@@ -11,6 +11,8 @@ namespace {
 constexpr double kNegligibleEnergy = 1e-34;
 // Up to this size Jacobi rotations are the faster method too.
 constexpr int kLargestForJacobi = 4;
+// Beyond this they are slower than LAPACK, whose accuracy the other method has.
+constexpr int kLargestGraded = 16;
 
 // The lanes whose rows or columns differ a thousandfold in norm. Their entries fix even the
 // smallest singular values to full precision, and only Jacobi rotations keep that.
@@ -47,7 +49,7 @@ void SquareSvd<Entry>::compute(MatrixOf<Entry>& a, bool vectors) {
     rotate(a, vectors);
     return;
   }
-  const Mask graded = is_graded(a);
+  const Mask graded = n <= kLargestGraded ? is_graded(a) : Mask{0};
   if (lane_min(or_zero(graded, 1)) == 1) {
     rotate(a, vectors);
     return;

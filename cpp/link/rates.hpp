@@ -25,11 +25,23 @@ class RateSum {
   // Into the rows of (points, trials). The rate is not finite if an SINR was not.
   COOPFEED_INLINE void store(const Items& items, double* rates, double* weakest) const {
     constexpr double kBitsANat = 1.4426950408889634;
-    scatter((nats_ + log_one_plus(excess_)) * kBitsANat, rates, 1, items);
-    scatter(lowest_, weakest, 1, items);
+    put((nats_ + log_one_plus(excess_)) * kBitsANat, items, rates);
+    put(lowest_, items, weakest);
   }
 
  private:
+  // The items are a range.
+  static COOPFEED_INLINE void put(const Real& values, const Items& items, double* row) {
+    if (items.count < kLanes) {
+      scatter(values, row, 1, items);
+      return;
+    }
+    for (int i = 0; i < Real::kPackets; ++i) {
+      simd::pstoreu(row + items.index[0] + std::ptrdiff_t{i} * (kLanes / Real::kPackets),
+                    values.packet(i));
+    }
+  }
+
   // log(1 + x), accurate for tiny x too: the quotient cancels the rounding of 1 + x.
   static COOPFEED_INLINE Real log_one_plus(const Real& x) {
     const Real sum = 1 + x;

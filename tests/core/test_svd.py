@@ -150,7 +150,7 @@ def test_unaligned_and_foreign_arrays(rng):
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.float32, np.float64, np.complex64, np.complex128])
-@pytest.mark.parametrize("shape", [(3, 4), (9, 2, 4, 3), (2, 30, 30), (0, 3, 2), (2, 0, 3), (3, 0)])
+@pytest.mark.parametrize("shape", [(3, 4), (9, 2, 4, 3), (2, 30, 30), (8, 33, 64), (0, 3, 2), (2, 0, 3), (3, 0)])
 def test_shapes_and_dtypes_are_numpys(rng, shape, dtype):
     a = rng.integers(-5, 5, shape).astype(dtype)
     ours = cf.svd(a)
@@ -163,7 +163,7 @@ def test_shapes_and_dtypes_are_numpys(rng, shape, dtype):
 
 
 def test_many_large_matrices_go_in_chunks(rng):
-    check_factors(gaussian(rng, 45, 64, 64))
+    check_factors(gaussian(rng, 45, 66, 66))
 
 
 def test_only_small_results_print_their_entries():
@@ -176,7 +176,7 @@ def test_lists_work():
 
 
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
-@pytest.mark.parametrize("shape", [(3, 3), (8, 8), (3, 50), (50, 3), (40, 40)])
+@pytest.mark.parametrize("shape", [(3, 3), (8, 8), (3, 50), (50, 3), (70, 70)])
 @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (complex(0, np.inf), "inf")])
 def test_the_first_bad_entry_is_named(shape, dtype, value, word):
     a = np.ones((5, *shape), dtype)

@@ -18,7 +18,7 @@ from coopfeed._core.reprs import brief
 
 _LANES = 8
 # Past these sides the kernels leave the cache, and LAPACK takes over.
-_MAX_SHORT_SIDE = 32
+_MAX_SHORT_SIDE = 64
 _MAX_LONG_SIDE = 4096
 _MAX_FULL_SIDE = 64
 # A kernel takes as long over one matrix as over eight.
@@ -91,7 +91,7 @@ def svd(
         ([4.0, 3.0], (2, 3))
 
     References:
-        G. H. Golub and C. F. Van Loan, Matrix Computations, 4th ed., 2013, section 8.6.
+        Golub and Kahan (1965).
     """
     array = as_numeric("a", a)
     if array.ndim < 2:

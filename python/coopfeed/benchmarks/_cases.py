@@ -127,7 +127,7 @@ CASES = (
     Case("simulation B=8, peer omits the bound", 15, partial(_simulation, False)),
     Case("simulation B=8, MMSE", None, partial(_simulation, True, receiver="mmse")),
     Case("simulation B=8, margin", None, partial(_simulation, True, power_control="margin")),
-    Case("simulation B=16", None, partial(_simulation, True, 16, 500)),
+    Case("simulation B=16", None, partial(_simulation, True, 16, 2000)),
 )
 
 

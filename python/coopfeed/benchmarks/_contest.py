@@ -15,6 +15,8 @@ _MAX_ROUNDS = 15
 _TURN_SECONDS = 0.02
 # A run this long averages the noise out by itself, and is timed once.
 _LONG_SECONDS = 3.0
+# And one this long is enough to rank settings.
+_STEADY_SECONDS = 0.15
 
 
 @dataclass(eq=False)
@@ -109,4 +111,9 @@ def timed(run: Run) -> tuple[float, Any]:
 
 def fastest(settings: Sequence[Any], trial: Callable[[Any], object]) -> Any:
     """The setting at which ``trial`` runs fastest."""
-    return min(settings, key=lambda s: min(timed(lambda: trial(s))[0] for _ in range(2)))
+
+    def seconds(setting: Any) -> float:
+        first = timed(lambda: trial(setting))[0]
+        return first if first > _STEADY_SECONDS else min(first, timed(lambda: trial(setting))[0])
+
+    return min(settings, key=seconds)
