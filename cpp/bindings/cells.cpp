@@ -1,6 +1,7 @@
 #include "bindings/common.hpp"
 #include "cells/beams.hpp"
 #include "cells/choice.hpp"
+#include "cells/nearest.hpp"
 #include "cells/reception.hpp"
 
 namespace coopfeed::bindings {
@@ -122,6 +123,23 @@ ComplexArray cell_directions(const ComplexArray& channels, int threads) {
   return directions;
 }
 
+py::tuple cell_nearest(const ComplexArray& channels, const Array<std::uint64_t>& seeds,
+                       std::int64_t repeat, int size, int threads) {
+  require_shape(channels, {kAny, kAny, 1, kAny});
+  const auto given = cell_view(channels);
+  require_shape(seeds, {given.users, kAny});
+  require(seeds.size() > 0 && repeat > 0 && 0 < size && size <= 1 << 20, "small codebooks");
+  IndexArray index(CellShape{channels.shape(0), given.users});
+  RealArray error(CellShape{channels.shape(0), given.users});
+  ComplexArray codewords(CellShape{channels.shape(0), given.users, given.cols, 1});
+  without_gil(threads, [&](const Runner& runner) {
+    cells::find_nearest(runner, channels.shape(0), given,
+                        {seeds.data(), seeds.shape(1), repeat, size},
+                        {index.mutable_data(), error.mutable_data(), codewords.mutable_data()});
+  });
+  return py::make_tuple(index, error, codewords);
+}
+
 void bind_cells(py::module_& module) {
   module.def("cell_gains", cell_gains);
   module.def("cell_mmse", cell_mmse);
@@ -129,6 +147,7 @@ void bind_cells(py::module_& module) {
   module.def("choose_seeded", cell_choose_seeded);
   module.def("invert_directions", cell_invert);
   module.def("choose_users", cell_users);
+  module.def("find_nearest", cell_nearest);
   module.def("point_along", cell_directions);
 }
 

@@ -1,6 +1,7 @@
 #include "cells/beams.hpp"
 
 #include "cells/columns.hpp"
+#include "cells/turns.hpp"
 #include "core/batch.hpp"
 
 namespace coopfeed::cells {
@@ -8,8 +9,6 @@ namespace {
 
 // A direction whose squared distance from the span of the others is less lies in that span.
 constexpr double kDependent = 1e-8;
-// A user must beat those before it by this share, so that rounding breaks no tie.
-constexpr double kMargin = 1e-12;
 
 class Inverter {
  public:
@@ -22,7 +21,13 @@ class Inverter {
 
   // Returns 1 in the singular lanes.
   COOPFEED_KERNEL Real invert(const Items& items, const PerUser<Scalar>& beams) {
-    const int antennas = directions_.rows;
+    return directions_.rows == 4 ? invert(Fixed<4>(), items, beams)
+                                 : invert(directions_.rows, items, beams);
+  }
+
+ private:
+  template <class Antennas>
+  Real invert(Antennas antennas, const Items& items, const PerUser<Scalar>& beams) {
     const int streams = directions_.cols;
     const auto work = work_.view(antennas, directions_.users * streams);
     for (int user = 0; user < directions_.users; ++user) {
@@ -53,7 +58,6 @@ class Inverter {
     return singular;
   }
 
- private:
   const PerUser<const Scalar>& directions_;
   double alpha_;
   double length_;
@@ -89,7 +93,7 @@ class Scheduler {
       for (int user = 0; user < directions_.users && any(goes_on); ++user) {
         tried_ = candidates_[user];
         const Real found = try_adding(place * streams_, quality_[user]);
-        const Mask is_better = goes_on & less(rate * (1 + kMargin), found);
+        const Mask is_better = goes_on & less(rate * (1 + kTied), found);
         rate = select(is_better, found, rate);
         last = select(is_better, user, last);
       }
@@ -199,19 +203,6 @@ void choose_users(const Runner& runner, std::int64_t trials,
   for_each_group(runner, trials, cost, [&] {
     return [&, scheduler = Scheduler(directions, quality)](const Items& items) mutable {
       scheduler.schedule(items, chosen);
-    };
-  });
-}
-
-void point_along(const Runner& runner, const Scalar* channels, std::int64_t count, int antennas,
-                 Scalar* directions) {
-  for_each_group(runner, count, 2.0 * antennas, [&] {
-    return [&, column = Matrix(antennas, 1)](const Items& items) mutable {
-      column.load(channels, items);
-      normalize_columns(column);
-      const Mask is_zero = less(squared_norm(column.col(0), antennas), 0.5);
-      column(0, 0).re = select(is_zero, 1, column(0, 0).re);
-      column.store_adjoint(directions, items);
     };
   });
 }

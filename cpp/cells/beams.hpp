@@ -19,8 +19,4 @@ void invert_directions(const Runner& runner, std::int64_t trials,
 void choose_users(const Runner& runner, std::int64_t trials,
                   const PerUser<const Scalar>& directions, const double* quality, double* chosen);
 
-// The channels (count, L) of single antennas as unit directions hᴴ/‖h‖: the first axis if h is 0.
-void point_along(const Runner& runner, const Scalar* channels, std::int64_t count, int antennas,
-                 Scalar* directions);
-
 }  // namespace coopfeed::cells

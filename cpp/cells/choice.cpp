@@ -3,22 +3,16 @@
 #include <cmath>
 
 #include "cells/columns.hpp"
+#include "cells/screened.hpp"
+#include "cells/turns.hpp"
 
 namespace coopfeed::cells {
 namespace {
 
-constexpr double kTied = 1e-12;
-// Outside these amplitudes the order of the codewords no longer changes, but squares would vanish
-// or overflow.
-constexpr double kFaintest = 1e-60;
-constexpr double kLoudest = 1e60;
 constexpr int kSafeExponent = 900;
 constexpr int kTileEntries = 128;  // of eight codewords each: 16 KiB
 constexpr int kRowsPerTask = 256;
 constexpr std::int64_t kEntriesPerTask = 1 << 16;
-
-template <int Size>
-using Fixed = std::integral_constant<int, Size>;
 
 // One channel or band, and its best codeword so far.
 struct Row {
@@ -28,30 +22,6 @@ struct Row {
   int room = 0;  // how many factors 1 + SINR fit in a double
   double best = -1;
   std::int64_t winner = 0;
-};
-
-// Π(1 + SINR) − 1, so that one logarithm serves many streams, and most rows need none.
-class Product {
- public:
-  explicit Product(int room) : room_(room), left_(room) {}
-
-  COOPFEED_INLINE void add(const Real& sinr) {
-    if (left_ == 0) {
-      nats_ += log_one_plus(excess_);
-      excess_ = 0;
-      left_ = room_;
-    }
-    excess_ += sinr + excess_ * sinr;
-    --left_;
-  }
-  [[nodiscard]] COOPFEED_INLINE Real excess() const { return excess_; }
-  [[nodiscard]] COOPFEED_INLINE Real nats() const { return nats_ + log_one_plus(excess_); }
-
- private:
-  Real nats_ = 0;
-  Real excess_ = 0;
-  int room_;
-  int left_;
 };
 
 // `Height` rows of a channel times one column of eight codewords.
@@ -166,11 +136,7 @@ class Chooser {
     if (rule_ == Rule::kGain) {
       return row.best;
     }
-    if (row.amplitude > kLoudest) {
-      return std::numeric_limits<double>::infinity();
-    }
-    const double shrink = std::min(1.0, row.amplitude / kFaintest);
-    return (needs_logarithm(row) ? row.best : std::log1p(row.best)) * shrink * shrink;
+    return unclamped(needs_logarithm(row) ? row.best : std::log1p(row.best), row.amplitude);
   }
 
   void search_tile(std::int64_t first) {
@@ -255,7 +221,7 @@ class Chooser {
 #pragma GCC unroll 4
       for (int stream = 0; stream < streams; ++stream) {
         const bool is_last = stream + 1 == streams;
-        product.add(rule_ == Rule::kMmse && !is_last ? linear_sinr(work, stream)
+        product.add(rule_ == Rule::kMmse && !is_last ? work.linear_sinr(stream)
                                                      : work.excess[stream]);
       }
     }
@@ -283,17 +249,6 @@ class Chooser {
     }
   }
 
-  // (1 − MSE)/MSE, with no subtraction from 1, which would lose a faint signal.
-  template <class Work>
-  static Real linear_sinr(const Work& work, int stream) {
-    Real later = 0;
-    for (int other = stream + 1; other < work.cols; ++other) {
-      later += abs2(work.t(stream, other)) * work.inverse[other];
-    }
-    const Real own = work.inverse[stream];
-    return max(work.excess[stream] * own - later, 0) / (own + later);
-  }
-
   const Bands& bands_;
   int antennas_;
   int rank_;
@@ -312,32 +267,28 @@ class Chooser {
 
 void choose_codewords(const Runner& runner, const Bands& bands, const Books& books, Rule rule,
                       double power, const Chosen& out) {
+  if (screening_pays(bands, books.source, rule)) {
+    choose_screened(runner, bands, books, rule, power, out);
+    return;
+  }
   const std::int64_t entries =
       std::int64_t{bands.subcarriers} * bands.num_rx * books.source.antennas;
   const std::int64_t task_rows =
       std::clamp<std::int64_t>(kEntriesPerTask / entries, 1, kRowsPerTask);
-  const std::int64_t period = books.count * books.repeat;
-  const std::int64_t tasks_each = ceil_div(ceil_div(bands.count, period) * books.repeat, task_rows);
-  run_workers(runner, books.count * tasks_each, [&](Worker& worker) {
+  const Turns turns(bands.count, books.count, books.repeat, task_rows);
+  run_workers(runner, turns.tasks(), [&](Worker& worker) {
     Chooser chooser(bands, books.source, rule, power);
+    std::vector<std::int64_t> rows;
     while (const auto task = worker.next_task()) {
-      const std::int64_t book = *task / tasks_each;
-      const std::int64_t start = *task % tasks_each * task_rows;
-      std::int64_t within = start % books.repeat;
-      std::int64_t run = start / books.repeat * period + book * books.repeat;
-      if (run + within >= bands.count) {
+      const std::int64_t book = turns.list(*task, rows);
+      if (rows.empty()) {
         continue;
       }
       chooser.clear();
-      for (std::int64_t taken = 0; taken < task_rows && run + within < bands.count; ++taken) {
-        chooser.add(run + within);
-        if (++within == books.repeat) {
-          within = 0;
-          run += period;
-        }
+      for (const std::int64_t row : rows) {
+        chooser.add(row);
       }
-      Source source = books.source;
-      source.seed = books.seeds != nullptr ? books.seeds[book] : 0;
+      const Source source = books.number(book);
       chooser.search(source, worker);
       chooser.write(source, out);
     }

@@ -21,6 +21,12 @@ struct Books {
   const std::uint64_t* seeds = nullptr;
   std::int64_t count = 1;
   std::int64_t repeat = 1;
+
+  [[nodiscard]] Source number(std::int64_t book) const {
+    Source one = source;
+    one.seed = seeds != nullptr ? seeds[book] : 0;
+    return one;
+  }
 };
 
 struct Chosen {
@@ -28,6 +34,16 @@ struct Chosen {
   double* merit = nullptr;  // nats over the band, infinite on overflow; for kGain, on a row's scale
   Scalar* codewords = nullptr;
 };
+
+// Outside these amplitudes the order of the codewords no longer changes, but squares would vanish
+// or overflow. So a channel is clamped to them, and its rate is corrected afterwards.
+constexpr double kFaintest = 1e-60;
+constexpr double kLoudest = 1e60;
+
+inline double unclamped(double nats, double amplitude) {
+  const double shrink = std::min(1.0, amplitude / kFaintest);
+  return amplitude > kLoudest ? std::numeric_limits<double>::infinity() : nats * shrink * shrink;
+}
 
 // The streams share `power` equally. Merits that agree to rounding are tied, and the lowest index
 // wins.

@@ -9,6 +9,9 @@ namespace coopfeed::cells {
 // What is left of a column below this share of the matrix's energy is rounding noise.
 constexpr double kNoiseShare = 1e-28;
 
+template <int Size>
+using Fixed = std::integral_constant<int, Size>;
+
 // Makes the columns of [A; √α·I] orthogonal, so that (AᴴA + αI)⁻¹ = T·D⁻¹·Tᴴ. Forming AᴴA would
 // square the condition number, and lose the noise beside a strong signal.
 //
@@ -32,7 +35,8 @@ struct Columns {
       const Real energy = squared_norm(col(j), rows);
       const Mask is_signal = less(noise_floor, energy);
       Real sum = j == 0 ? energy : or_zero(is_signal, energy);
-      for (int i = 0; i < j; ++i) {
+      const int weighed = alpha > 0 ? j : 0;
+      for (int i = 0; i < weighed; ++i) {
         sum += alpha * abs2(t(i, j));
       }
       excess[j] = sum;
@@ -43,7 +47,7 @@ struct Columns {
         if (j > 0) {
           overlap = {or_zero(is_signal, overlap.re), or_zero(is_signal, overlap.im)};
         }
-        for (int i = 0; i < j; ++i) {
+        for (int i = 0; i < weighed; ++i) {
           overlap = plus_conj_product(overlap, t(i, j) * Real(alpha), t(i, k));
         }
         const Complex share = overlap * inverse[j];
@@ -52,6 +56,16 @@ struct Columns {
         t(j, k) = {-share.re, -share.im};
       }
     }
+  }
+
+  // After that with α = 1: a column's SINR against all others. It is (1 − MSE)/MSE, but with no
+  // subtraction from 1, which would lose a faint signal.
+  [[nodiscard]] COOPFEED_INLINE Real linear_sinr(int j) const {
+    Real later = 0;
+    for (int k = j + 1; k < cols; ++k) {
+      later += abs2(t(j, k)) * inverse[k];
+    }
+    return max(excess[j] * inverse[j] - later, 0) / (inverse[j] + later);
   }
 };
 
@@ -79,5 +93,30 @@ COOPFEED_INLINE Real log_one_plus(const Real& x) {
   const Real sum = 1 + x;
   return select(less(1.0, sum), log(sum) * (x / (sum - 1)), x);
 }
+
+// Π(1 + SINR) − 1, so that one logarithm serves many streams, and most rows need none.
+// `room` factors must fit in a double.
+class Product {
+ public:
+  explicit Product(int room) : room_(room), left_(room) {}
+
+  COOPFEED_INLINE void add(const Real& sinr) {
+    if (left_ == 0) {
+      nats_ += log_one_plus(excess_);
+      excess_ = 0;
+      left_ = room_;
+    }
+    excess_ += sinr + excess_ * sinr;
+    --left_;
+  }
+  [[nodiscard]] COOPFEED_INLINE Real excess() const { return excess_; }
+  [[nodiscard]] COOPFEED_INLINE Real nats() const { return nats_ + log_one_plus(excess_); }
+
+ private:
+  Real nats_ = 0;
+  Real excess_ = 0;
+  int room_;
+  int left_;
+};
 
 }  // namespace coopfeed::cells

@@ -21,6 +21,14 @@ class Meter {
 
   // Returns zeros if all was finite.
   COOPFEED_KERNEL Real measure(const Items& items, double* signal, double* interference) {
+    const int antennas = cell_.channels.cols;
+    return antennas == 4 ? measure(Fixed<4>(), items, signal, interference)
+                         : measure(antennas, items, signal, interference);
+  }
+
+ private:
+  template <class Antennas>
+  Real measure(Antennas antennas, const Items& items, double* signal, double* interference) {
     const std::int64_t users = cell_.channels.users;
     const int streams = cell_.precoders.cols;
     cell_.precoders.load_all(items, precoders_);
@@ -28,15 +36,24 @@ class Meter {
     for (int user = 0; user < users; ++user) {
       cell_.channels.load(user, items, channel_);
       equalizers_.load(user, items, equalizer_);
-      normalize_columns(equalizer_);
-      multiply_adjoint(channel_, equalizer_, heard_);
+      if (channel_.rows() > 1 || streams > 1) {
+        normalize_columns(equalizer_);
+        multiply_adjoint(channel_, equalizer_, heard_);
+      } else {
+        // All that matters of a single number is whether it is zero.
+        const Real is_on = or_zero(less(0, abs(equalizer_(0, 0).re) + abs(equalizer_(0, 0).im)), 1);
+        heard_.resize(antennas, 1);
+        for (int i = 0; i < antennas; ++i) {
+          heard_(i, 0) = conj(channel_(0, i)) * is_on;
+        }
+      }
       for (int stream = 0; stream < streams; ++stream) {
         const std::int64_t slot = std::int64_t{user} * streams + stream;
         for (int other = 0; other < users; ++other) {
           Real leak = 0;
           for (int source = 0; source < streams; ++source) {
             const Real gain =
-                abs2(dot(heard_.col(stream), precoders_[other].col(source), heard_.rows()));
+                abs2(dot(heard_.col(stream), precoders_[other].col(source), antennas));
             poison += 0 * gain;
             if (other == user && source == stream) {
               scatter(gain, signal + slot, users * streams, items);
@@ -51,7 +68,6 @@ class Meter {
     return poison;
   }
 
- private:
   const Cell& cell_;
   const PerUser<const Scalar>& equalizers_;
   std::vector<Matrix> precoders_;

@@ -100,8 +100,7 @@ class SingleLink(Cell):
         5.6
 
     References:
-        D. J. Love and R. W. Heath, "Limited feedback unitary precoding for spatial multiplexing
-        systems", IEEE Trans. Inf. Theory 51(8), 2005.
+        Love and Heath (2005).
     """
 
     kind: ClassVar[str] = "link"
@@ -148,8 +147,8 @@ class Downlink(Cell):
         3.1
 
     References:
-        N. Jindal, "MIMO broadcast channels with finite-rate feedback", IEEE Trans. Inf. Theory
-        52(11), 2006.
+        Jindal (2006).
+        Ravindran and Jindal (2008).
     """
 
     kind: ClassVar[str] = "downlink"

@@ -10,13 +10,15 @@ import numpy as np
 from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
 from coopfeed._core.linalg import adjoint, svd
 from coopfeed._core.native import kernels
-from coopfeed.feedback import Feedback
+from coopfeed.feedback import Ensemble, Feedback
 from coopfeed.schemes._contract import Request
 from coopfeed.schemes.link import choose_codewords
 from coopfeed.systems import OVERFLOW
 
 # A mode weaker than this, beside the strongest, is rounding noise.
 _NEGLIGIBLE = 1e-13
+# In a larger codebook, the 8-bit search repays its index.
+_MOST_ENTRIES_TRIED = 2**16
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,12 @@ def report(request: Request) -> Reports:
     has_spare_antennas = system.num_rx > system.num_streams
     if feedback and has_spare_antennas and request.options["combining"] == "quantization":
         return _combine_to_quantize(request, feedback)
-    modes, combiners = strongest_modes(request)
     if feedback is None:
-        return Reports(modes, combiners)
+        return Reports(*strongest_modes(request))
     books = [feedback.of(user) for user in range(system.num_users)]
+    if isinstance(feedback.codebook, Ensemble) and _is_small(feedback):
+        return _try_own_codebooks(request, books)
+    modes, combiners = strongest_modes(request)
     if all(book.codebook is feedback.codebook for book in books):
         index, distance, directions = feedback.quantize(modes, request.threads)
     else:
@@ -53,12 +57,32 @@ def report(request: Request) -> Reports:
     return Reports(directions, combiners, index, distance**2 / system.num_streams)
 
 
+def _is_small(feedback: Feedback) -> bool:
+    return feedback.rank == 1 and feedback.num_antennas * 2**feedback.bits <= _MOST_ENTRIES_TRIED
+
+
+def _try_own_codebooks(request: Request, books: list[Feedback]) -> Reports:
+    """The answers of `Feedback.quantize` for one stream, for all users in one pass."""
+    if request.system.num_rx == 1:
+        rows, combiners = request.channels, _single_antennas(request)
+    else:
+        modes, combiners = strongest_modes(request)
+        rows = adjoint(modes)
+    seeds = np.array([book.codebook.seeds for book in books], np.uint64)
+    repeat, size = books[0].num_slots * books[0].subbands, 2 ** int(books[0].bits)
+    index, error, directions = kernels.find_nearest(rows, seeds, repeat, size, request.threads)
+    return Reports(directions, combiners, index, error)
+
+
+def _single_antennas(request: Request) -> ComplexArray:
+    return np.ones((*request.channels.shape[:2], 1, 1), np.complex128)
+
+
 def strongest_modes(request: Request) -> tuple[ComplexArray, ComplexArray]:
     """Each user's M strongest modes: ``(N, U, L, M)`` to send on, ``(N, U, K, M)`` to listen on."""
     channels, streams = request.channels, request.system.num_streams
     if request.system.num_rx == 1:
-        ones = np.ones((*channels.shape[:2], 1, 1), np.complex128)
-        return kernels.point_along(channels, request.threads), ones
+        return kernels.point_along(channels, request.threads), _single_antennas(request)
     u, _, vh = svd(channels, False, threads=request.threads)
     return np.ascontiguousarray(adjoint(vh[..., :streams, :])), u[..., :streams].copy()
 

@@ -6,12 +6,14 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from coopfeed._core.checks import ComplexArray
 from coopfeed._core.linalg import adjoint
 from coopfeed._core.option import Option
+from coopfeed.feedback import EmulatedCodebook, Feedback, StagedQuantizer
 from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, first_axes
 from coopfeed.schemes._link import Link
 from coopfeed.schemes.downlink._beams import block_diagonalize, invert, serve_the_best
@@ -23,6 +25,8 @@ _NOT_ALL_SERVED = "The streams outnumber the antennas, so users are chosen greed
 
 
 def _build(beams: str, request: Request) -> Link | Callable[[float], Link]:
+    if request.feedback is not None and request.options["bits_per_db"]:
+        return partial(_with_growing_bits, beams, request, request.feedback)
     system, reports = request.system, report(request)
     is_greedy = _is_greedy(beams, system, request.options)
     quality_at = quality(request, reports) if is_greedy else None
@@ -50,6 +54,23 @@ def _build(beams: str, request: Request) -> Link | Callable[[float], Link]:
         )
 
     return at if is_greedy or beams == "regularized" else at(1.0)
+
+
+def _with_growing_bits(beams: str, request: Request, feedback: Feedback, power: float) -> Link:
+    if not isinstance(feedback.codebook, (EmulatedCodebook, StagedQuantizer)):
+        raise ValueError(
+            "bits_per_db needs feedback of any size: use feedback='emulate' or feedback='staged'"
+        )
+    extra = round(request.options["bits_per_db"] * max(0, 10 * math.log10(power)))
+
+    def grown(user: int) -> Any:
+        book = feedback.of(user).codebook
+        return replace(book, bits=book.bits + extra)
+
+    larger = replace(feedback, codebook=grown(0), for_sender=feedback.for_sender and grown)
+    fixed = replace(request, feedback=larger, options={**request.options, "bits_per_db": 0})
+    built = _build(beams, fixed)
+    return built if isinstance(built, Link) else built(power)
 
 
 def _beams(beams: str, request: Request, power: float, directions: ComplexArray) -> ComplexArray:
@@ -143,6 +164,14 @@ _ASSUMED_ERROR = Option(
     minimum=0,
     maximum=0.999,
 )
+_BITS_PER_DB = Option(
+    "bits_per_db",
+    float,
+    "further bits of each message for every dB above 0, with emulated or staged feedback",
+    default=0.0,
+    minimum=0,
+    maximum=100,
+)
 _WHICH_BEAMS = Option(
     "beams",
     str,
@@ -156,7 +185,7 @@ ZERO_FORCING, REGULARIZED, BLOCK_DIAGONAL = (
         partial(_build, beams),
         partial(_shape, beams),
         name=beams,
-        options=(_SCHEDULE, _COMBINING, *[_ASSUMED_ERROR] * (beams == "regularized")),
+        options=(_SCHEDULE, _COMBINING, _BITS_PER_DB, *[_ASSUMED_ERROR] * (beams == "regularized")),
         needs_power=True,
         equalize=_equalize,
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
 from coopfeed._core.linalg import adjoint, svd
+from coopfeed._core.native import kernels
 from coopfeed._core.option import Option
 from coopfeed.feedback import EmulatedCodebook, Feedback, NRType1, is_wideband
 from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, first_axes
@@ -43,8 +44,12 @@ class _Receiver:
         self._rate_rule = "sic" if request.receiver == "sic" else "mmse"
 
     @cached_property
+    def _vh(self) -> ComplexArray:
+        return svd(self._request.channels, False, threads=self._threads).Vh
+
+    @cached_property
     def _modes(self) -> ComplexArray:
-        return adjoint(svd(self._request.channels, False, threads=self._threads).Vh)
+        return adjoint(self._vh)
 
     def rule(self, feedback: Feedback | None) -> str:
         """The option ``select``, as far as this feedback can follow it."""
@@ -80,8 +85,18 @@ class _Receiver:
         else:
             rule = self._rate_rule if rule == "rate" else rule
             index, columns = choose_codewords(feedback, self.bands, rule, power, self._threads)
-        overlap = np.abs(np.einsum("nli,nlj->nij", modes.conj(), columns)) ** 2
-        return _Report(index, columns, np.maximum(1 - np.einsum("nij->n", overlap) / rank, 0))
+        return _Report(index, columns, self._error(columns))
+
+    def _error(self, columns: ComplexArray) -> RealArray:
+        """What each of the strongest modes would hear of the columns is their overlap."""
+        count, _, rank = columns.shape
+        modes, each = (
+            self._vh[:, None, :rank],
+            np.tile(np.eye(rank, dtype=complex), (count, 1, 1, 1)),
+        )
+        same, others, _ = kernels.cell_gains(modes, columns[:, None], each, self._threads)
+        overlap = np.einsum("num->n", same + others[..., 0])
+        return np.asarray(np.maximum(1 - overlap / rank, 0))
 
     def rate(self, precoders: ComplexArray, power: float) -> RealArray:
         """Of precoders ``(N, 1, L, M)``, summed over each row's subcarriers."""
@@ -122,13 +137,13 @@ def _precoding(request: Request) -> Link | Callable[[float], Link]:
             rates = np.array([receiver.rate(candidate[0], power) for candidate in arrays])
             best = _best_rank(rates, rows_per_report), np.arange(len(index))
             precoders, index, error = (np.array(part)[best] for part in zip(*arrays, strict=True))
-        quantized = (None, None) if feedback is None else (index[:, None], error[:, None])
-        link = _with_receiver(request, precoders, power)
-        return replace(
-            link,
-            feedback_index=quantized[0],
-            quantization_error=quantized[1],
+        return Link(
+            precoders,
+            _equalizers(request, precoders, power),
+            None if feedback is None else index[:, None],
+            None if feedback is None else error[:, None],
             feedback_bits=bits,
+            data_link_matrices=0,
             notes=tuple(notes),
         )
 
@@ -150,11 +165,13 @@ def _best_rank(rates: RealArray, rows_per_report: int) -> IndexArray:
     return np.asarray(best.repeat(rows_per_report))
 
 
-def _with_receiver(request: Request, precoders: ComplexArray, power: float) -> Link:
+def _equalizers(request: Request, precoders: ComplexArray, power: float) -> ComplexArray:
     """The MMSE equalizer. For one stream it is the matched filter, whatever the power."""
     powers = np.full((len(precoders), 1), power)
-    best = request.system.mmse(request.channels, precoders, powers, True, request.threads)[1]
-    return Link(precoders, best, data_link_matrices=0)
+    best: ComplexArray = request.system.mmse(
+        request.channels, precoders, powers, True, request.threads
+    )[1]
+    return best
 
 
 def _perfect(request: Request) -> Link | Callable[[float], Link]:
@@ -168,7 +185,8 @@ def _no_csit(request: Request) -> Link | Callable[[float], Link]:
     precoders = first_axes(request, streams) / math.sqrt(streams)
 
     def at(power: float) -> Link:
-        return replace(_with_receiver(request, precoders, power), pilot_symbols=streams)
+        equalizers = _equalizers(request, precoders, power)
+        return Link(precoders, equalizers, pilot_symbols=streams, data_link_matrices=0)
 
     return at if streams > 1 else at(1.0)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +20,10 @@ from coopfeed._core.checks import (
 )
 from coopfeed._core.limits import MAX_ANTENNAS, require_memory
 from coopfeed._core.native import kernels
+from coopfeed._core.random import Stream, gaussians
 from coopfeed._core.reprs import brief
-from coopfeed.codebooks import Codebook
-from coopfeed.feedback import Feedback
+from coopfeed.codebooks import Codebook, NRCodebook
+from coopfeed.feedback import Ensemble, Feedback
 from coopfeed.systems import OVERFLOW
 
 # Merits that agree to this share are tied, and the lowest index wins.
@@ -129,10 +131,14 @@ def _try_all(
     book: Any, bands: ComplexArray, rule: str, power: float, threads: int, repeat: int = 1
 ) -> tuple[IndexArray, RealArray, ComplexArray]:
     """``book`` is a codebook, or random ones that take turns of ``repeat`` rows."""
-    seeds = (book.seed,) if isinstance(book, Codebook) else book.seeds
+    seeds = book.seeds if isinstance(book, Ensemble) else (book.seed,)
     if seeds[0] is not None:
         seeded = np.array(seeds, np.uint64), repeat, 2 ** round(book.bits), book.rank
         return kernels.choose_seeded(bands, *seeded, rule, power, threads)
+    if isinstance(book, NRCodebook) and rule != "mmse":
+        firsts, distinct = _distinct_spans(book)
+        index, merit, codewords = kernels.choose_stored(bands, distinct, rule, power, threads)
+        return firsts[index], merit, codewords
     step = max(1, _RANGE_ENTRIES // (book.num_antennas * book.rank))
     index, merit, codewords = kernels.choose_stored(bands, book[:step], rule, power, threads)
     for start in range(step, len(book), step):
@@ -141,3 +147,13 @@ def _try_all(
         index[wins], merit[wins] = start + later[0][wins], later[1][wins]
         codewords[wins] = later[2][wins]
     return index, merit, codewords
+
+
+@lru_cache(maxsize=16)
+def _distinct_spans(book: NRCodebook) -> tuple[IndexArray, ComplexArray]:
+    """The first codeword of each span, and its index. The standard repeats spans, which tie."""
+    codewords = book[:]
+    probes = gaussians(0, Stream.FADING, 0, 4, (book.num_antennas,), 1)
+    energies = (np.abs(probes @ codewords) ** 2).sum(axis=-1).round(11)
+    firsts = np.sort(np.unique(energies, axis=0, return_index=True)[1]).astype(np.int64)
+    return firsts, codewords[firsts]
