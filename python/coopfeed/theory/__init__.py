@@ -1,4 +1,4 @@
-"""The paper's lemmas, bounds and feedback requirements."""
+"""The paper's lemmas, bounds and feedback requirements, and closed forms for one transmitter."""
 
 from coopfeed.codebooks import (
     ball_volume,
@@ -14,6 +14,12 @@ from coopfeed.theory._bounds import (
     stream_interference_bound,
     sum_rate_bound,
 )
+from coopfeed.theory._cells import (
+    beamforming_gain,
+    combining_error,
+    zero_forcing_loss_bound,
+    zero_forcing_rate,
+)
 from coopfeed.theory._throughput import margin_rate_limit, perfect_sum_rate, required_bits
 from coopfeed.theory._wishart import (
     log_wishart_cdf_coefficient,
@@ -24,6 +30,8 @@ from coopfeed.theory._wishart import (
 
 __all__ = [
     "ball_volume",
+    "beamforming_gain",
+    "combining_error",
     "distortion_bound",
     "interference_bound",
     "log_ball_volume",
@@ -40,4 +48,6 @@ __all__ = [
     "sum_rate_bound",
     "wishart_cdf_coefficient",
     "wishart_cdf_exponent",
+    "zero_forcing_loss_bound",
+    "zero_forcing_rate",
 ]
