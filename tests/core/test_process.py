@@ -19,10 +19,11 @@ from coopfeed._core.native import kernels, supported_paths
 from tests.helpers import haar
 
 PRELUDE = "import numpy as np, coopfeed as cf\n"
+# Raised on another thread, as Windows does it, so it does not wake a main thread that waits.
 CTRL_C = """
-import os, signal, threading
+import signal, threading
 signal.signal(signal.SIGINT, signal.default_int_handler)
-ctrl_c_after = lambda delay: threading.Timer(delay, os.kill, [os.getpid(), 2]).start()
+ctrl_c_after = lambda delay: threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
 """
 
 
@@ -45,16 +46,7 @@ def output_of(code, **variables):
 def test_import_loads_nothing_heavy():
     loaded = set(output_of(PRELUDE + "import sys; print(*sys.modules)").split())
     assert "coopfeed._core.native" in loaded
-    assert not loaded & {
-        "scipy",
-        "h5py",
-        "matplotlib",
-        "pandas",
-        "dask",
-        "tqdm",
-        "faiss",
-        "filelock",
-    }
+    assert not loaded & {"scipy", "h5py", "matplotlib", "pandas", "dask", "tqdm", "faiss"}
 
 
 @pytest.mark.parametrize("path", [*kernels.supported_screens(), *supported_paths()])

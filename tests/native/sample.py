@@ -1,4 +1,4 @@
-"""A pytest plugin for slow builds and emulators: each kernel test, but only one of its cases."""
+"""A pytest plugin for emulators and repeated runs: only one case of each kernel test."""
 
 import zlib
 from collections import defaultdict
@@ -15,10 +15,10 @@ def pytest_configure():
     settings.load_profile("sample")
 
 
-def pytest_ignore_collect(collection_path):
-    """Importing the other files would take as long as these tests do."""
-    if collection_path.is_file() and b"mark.kernel" not in collection_path.read_bytes():
-        return True
+def pytest_ignore_collect(collection_path, config):
+    """With ``-m kernel``, importing the other files would take as long as the tests do."""
+    if config.option.markexpr == "kernel" and collection_path.is_file():
+        return b"mark.kernel" not in collection_path.read_bytes() or None
     return None
 
 
@@ -26,8 +26,9 @@ def pytest_ignore_collect(collection_path):
 def pytest_collection_modifyitems(config, items):
     cases = defaultdict(list)
     for item in items:
-        cases[item.nodeid.partition("[")[0]].append(item)
+        is_kernel = item.get_closest_marker("kernel") is not None
+        cases[item.nodeid.partition("[")[0] if is_kernel else item.nodeid].append(item)
     # A fixed choice, but not always the first case, which tends to be the most trivial.
-    chosen = [group[zlib.crc32(name.encode()) % len(group)] for name, group in cases.items()]
+    chosen = {group[zlib.crc32(name.encode()) % len(group)] for name, group in cases.items()}
     config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
-    items[:] = chosen
+    items[:] = [item for item in items if item in chosen]
