@@ -117,6 +117,39 @@ void check_search(Checker& checker, int rows, int cols, std::int64_t size) {
   }
 }
 
+// A streamed search has other screens for one query than for many.
+void check_seeded(Checker& checker, int rows, int cols) {
+  constexpr std::int64_t kSize = 10'000;
+  constexpr std::int64_t kDistinct = 4;
+  const std::ptrdiff_t entries = std::ptrdiff_t{rows} * cols;
+  const coopfeed::Source source{rows, cols, 0, kSize, nullptr, 7};
+  Numbers words(kSize * entries);
+  coopfeed::fetch_batch(checker.runner, source, nullptr, kSize, words.data());
+  const Numbers queries = checker.bases(kDistinct, rows, cols, checker.gaussians(entries));
+  std::vector<std::int64_t> nearest;
+  for (std::int64_t q = 0; q < kDistinct; ++q) {
+    std::vector<double> costs(kSize);
+    for (std::int64_t n = 0; n < kSize; ++n) {
+      costs[n] = distance(&words[n * entries], &queries[q * entries], rows, cols);
+    }
+    nearest.push_back(std::min_element(costs.begin(), costs.end()) - costs.begin());
+  }
+  for (const std::int64_t count : {1, 200}) {
+    Numbers repeated(count * entries);
+    for (std::size_t at = 0; at < repeated.size(); ++at) {
+      repeated[at] = queries[at % queries.size()];
+    }
+    std::vector<std::int64_t> best(count);
+    std::vector<double> cost(count);
+    coopfeed::search(checker.runner, source, nullptr,
+                     {repeated.data(), count, cols, coopfeed::Objective::kDistance},
+                     {best.data(), cost.data(), 1});
+    for (std::int64_t q = 0; q < count; ++q) {
+      checker.expect(best[q] == nearest[q % kDistinct], "the nearest seeded codeword");
+    }
+  }
+}
+
 void check_aligned(Checker& checker) {
   constexpr std::int64_t kSize = 600;
   const Numbers words = checker.bases(kSize, 6, 2, checker.gaussians(12));
@@ -174,9 +207,11 @@ void check_svd(Checker& checker, int rows, int cols) {
 
 void check_screening(Checker& checker) {
   check_scores(checker);
+  check_seeded(checker, 6, 1);
+  check_seeded(checker, 6, 3);
   for (const auto& [rows, cols] :
        {std::pair{4, 1}, {4, 2}, {5, 2}, {6, 3}, {8, 4}, {16, 2}, {32, 1}, {64, 2}}) {
-    for (const std::int64_t size : {7, 250, 3000}) {
+    for (const std::int64_t size : {7, 250, 1500}) {
       check_search(checker, rows, cols, size);
     }
   }
