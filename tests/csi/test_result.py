@@ -57,6 +57,7 @@ def test_names_stay_text(result, tmp_path):
     assert f"'{name}" in (tmp_path / "r.csv").read_text("utf-8")
     assert "<b>" not in named._repr_html_()
     figure = named.plot(tmp_path / "r.svg", metric="sgcs", title=name)
+    assert figure._repr_png_().startswith(b"\x89PNG")
     assert figure.legends[0].get_texts()[0].get_text() == name
 
 

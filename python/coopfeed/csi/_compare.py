@@ -92,6 +92,9 @@ def compare_csi(
         >>> mean, low, high = result.difference("signs", "Enhanced Type II")
         >>> high < 0
         True
+
+    References:
+        3GPP TS 38.214, clauses 5.2.1.4.6 and 5.2.2.2.
     """
     points, threads = list_own(own), resolve_threads(threads)
     sweep, receiver = SETTINGS["snr_db"].read(snr_db), check_choice("receiver", receiver, RECEIVERS)

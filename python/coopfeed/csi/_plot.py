@@ -12,7 +12,7 @@ import numpy as np
 from coopfeed._core.checks import RealArray, check_choice
 from coopfeed.csi._baselines import BASELINES
 from coopfeed.csi._record import METRICS, PERFECT, Record, describe, front
-from coopfeed.results import check_curve_count, printable, sweep_point
+from coopfeed.results import check_curve_count, new_axes, printable, sweep_point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,8 +35,6 @@ def draw(
     record: Record, metric: str | None, against: str, snr_db: float | None, title: str | None
 ) -> Figure:
     """A panel for each metric, or for just one."""
-    from matplotlib.figure import Figure
-
     metrics = METRICS if metric is None else (check_choice("metric", metric, METRICS),)
     against = check_choice("against", against, _X_LABELS)
     snr = float(record.snr_db[sweep_point(record.snr_db, snr_db)])
@@ -47,7 +45,9 @@ def draw(
     # Inches for an entry of the legend, from the mean and the longest of the names.
     entry = 0.6 + 0.035 * (max(map(len, names)) + sum(map(len, names)) / len(names))
     lines = math.ceil(len(names) / max(1, width // entry))
-    figure = Figure(figsize=(width, 3.9 + 0.22 * lines), dpi=150, layout="constrained")
+    figure = new_axes("", "")[0]
+    figure.clear()  # these panels do not share their y-axis
+    figure.set_size_inches(width, 3.9 + 0.22 * lines)
     x = np.asarray(getattr(record, against), np.float64)
     for number, name in enumerate(metrics, 1):
         axes = figure.add_subplot(1, len(metrics), number)
