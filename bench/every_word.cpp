@@ -26,8 +26,8 @@ int main(int count, char** arguments) {
     for (int lane = 0; lane < Singles::kCount; ++lane) {
       const double uniform = (static_cast<double>(first + lane) + 0.5) / kWords;
       const coopfeed::Scalar phasor(entries[0].re[lane], entries[0].im[lane]);
-      const double off = std::abs(radius[lane] / std::sqrt(-std::log(uniform)) - 1);
-      const double turned = std::norm(phasor - std::polar(1.0, kTurn * uniform));
+      const double off = std::abs(radius[lane] / std::sqrt(-std::log2(uniform)) - 1);
+      const double turned = std::norm(phasor - std::polar(1.0, kTurn * (uniform - 0.25)));
       // Written so that a NaN is kept.
       radius_error = off <= radius_error || std::isnan(radius_error) ? radius_error : off;
       phase_error = turned <= phase_error || std::isnan(phase_error) ? phase_error : turned;

@@ -49,17 +49,17 @@ py::tuple rough_codewords(int antennas, int rank, std::uint64_t seed, std::int64
           "whole groups of codewords");
   ComplexArray codewords({count, py::ssize_t{antennas}, py::ssize_t{rank}});
   RealArray errors(count);
-  RoughGenerator generator(seed, antennas, rank);
+  RoughGenerator generator(seed, antennas, rank, rank);
   Scalar* out = codewords.mutable_data();
   for (py::ssize_t done = 0; done < count; done += Singles::kCount) {
     const auto index = static_cast<std::uint64_t>(first + done);
-    Singles error;
-    const ComplexSingles* entries = generator.codewords(index >> 32, LowWords::from(index), error);
+    const auto& [entries, weights, error] = generator.codewords(index >> 32, LowWords::from(index));
     for (int lane = 0; lane < Singles::kCount; ++lane) {
       errors.mutable_data()[done + lane] = error[lane];
       for (int i = 0; i < antennas * rank; ++i) {
         const ComplexSingles& entry = entries[i % rank * antennas + i / rank];
-        *out++ = {entry.re[lane], entry.im[lane]};
+        *out++ =
+            Scalar(entry.re[lane], entry.im[lane]) * double{std::sqrt(weights[i % rank][lane])};
       }
     }
   }

@@ -68,12 +68,12 @@ COOPFEED_INLINE Floats as_signed(FloatBits word) {
 }
 COOPFEED_INLINE Floats& half_of(Singles& a, std::size_t i) { return i % 2 == 0 ? a.even : a.odd; }
 
-// Replaces the word in the real part of two entries with −ln u, for u = (word + ½)/2³². Read as
+// Replaces the word in the real part of two entries with −log₂ u, for u = (word + ½)/2³². Read as
 // signed, a word gives u below ½ and u − 1 above it, so no digit is lost at either end.
 COOPFEED_INLINE void rough_logarithms(ComplexSingles* entries) {
-  // Minimax for −ln(1 + x)/x on [−½, 0], to 6.6e-6 of its value.
-  constexpr std::array<float, 6> kLog = {-0.9999935F, 0.5008952F, -0.31367302F,
-                                         0.40335873F, 0.3110952F, 0.8463878F};
+  // Minimax for −log₂(1 + x)/x on [−½, 0], to 6.6e-6 of its value.
+  constexpr std::array<float, 6> kLog = {-1.44268566F, 0.722639021F, -0.45253451F,
+                                         0.581923639F, 0.448815502F, 1.22107948F};
   std::array<Floats, 4> x{};
   for (std::size_t i = 0; i < x.size(); ++i) {
     x[i] = pinned(as_signed(bits_of(half_of(entries[i / 2].re, i))));
@@ -86,7 +86,7 @@ COOPFEED_INLINE void rough_logarithms(ComplexSingles* entries) {
     const FloatBits bits = bits_of(x[i]);
     const Floats mantissa = floats_of((bits & 0x007FFFFF) | 0x3F000000);
     x[i] = pinned(reinterpret_cast<SignedBits>(bits) < 0 ? x[i] : mantissa - 1);
-    halvings[i] = pinned(larger(as_signed(126 - (bits >> 23)), Floats{}) * 0.69314718F);
+    halvings[i] = pinned(larger(as_signed(126 - (bits >> 23)), Floats{}));
   }
   const auto ratio = horner(x, kLog);
   for (std::size_t i = 0; i < x.size(); ++i) {
@@ -94,9 +94,8 @@ COOPFEED_INLINE void rough_logarithms(ComplexSingles* entries) {
   }
 }
 
-// Finishes Box-Muller. Read as signed, the word in the imaginary part gives the true angle plus
-// half a turn. Without its top bit it is within a quarter turn of zero, and the radius takes the
-// sign.
+// Finishes Box-Muller, a quarter turn ahead of the true angle. The top bit of the word in the
+// imaginary part gives the sign, and the others an angle within a quarter turn of zero.
 COOPFEED_INLINE void rough_polar(ComplexSingles& entry) {
   // Minimax in t² for cos πt and sin πt / t on [−½, ½], to 6.8e-6 and 0.7e-6.
   constexpr std::array<float, 4> kCosine = {0.99999326F, -4.933938F, 4.041282F, -1.2221217F};
@@ -105,9 +104,8 @@ COOPFEED_INLINE void rough_polar(ComplexSingles& entry) {
   Singles t;
   for (std::size_t i = 0; i < 2; ++i) {
     const FloatBits word = bits_of(half_of(entry.im, i));
-    half_of(t, i) = as_signed(word + word) * 0x1p-32F;
-    half_of(radius, i) =
-        floats_of(bits_of(half_of(radius, i)) ^ ((word + 0x40000000) & 0x80000000));
+    half_of(t, i) = as_signed(word & 0x7FFFFFFF) * 0x1p-31F - 0.5F;
+    half_of(radius, i) = floats_of(bits_of(half_of(radius, i)) ^ (word & 0x80000000));
   }
   const std::array<Floats, 2> squared{t.even * t.even, t.odd * t.odd};
   const auto cosine = horner(squared, kCosine);
@@ -115,10 +113,22 @@ COOPFEED_INLINE void rough_polar(ComplexSingles& entry) {
   entry = {radius * Singles(cosine[0], cosine[1]), radius * t * Singles(sine[0], sine[1])};
 }
 
+// In separate passes, so that entries overlap in the pipeline, and on its own, so that the
+// constants stay in registers.
+__attribute__((noinline)) void rough_box_muller(ComplexSingles* entries, int count) {
+  for (int i = 0; i < count; i += 2) {
+    rough_logarithms(entries + i);
+  }
+  for (int i = 0; i < count; ++i) {
+    rough_polar(entries[i]);
+  }
+}
+
 // Modified Gram-Schmidt. Returns a bound on the sum of the sines of the angles between the columns
-// and the true ones. A column is scaled last, so that nothing waits for its square root.
+// and the true ones.
 template <class Length>
-COOPFEED_INLINE Singles rough_gram_schmidt(ComplexSingles* entries, Length rows, int cols) {
+COOPFEED_INLINE Singles rough_gram_schmidt(ComplexSingles* entries, Length rows, int cols,
+                                           Singles* weights) {
   const double rounding = (5 * rows + 16) * 0x1p-24;          // of one projection
   std::array<Singles, RoughGenerator::kMostColumns> removed;  // the energy taken from each column
   std::fill_n(removed.begin(), cols, 0);
@@ -140,7 +150,6 @@ COOPFEED_INLINE Singles rough_gram_schmidt(ComplexSingles* entries, Length rows,
       }
       shares[k] = {direct.re + crossed.re, direct.im - crossed.im};
     }
-    const Singles shrink = sqrt(inverse);
     for (int k = 1; k < cols - j; ++k) {
       ComplexSingles* column = pivot + k * rows;
       const Singles re = shares[k].re * inverse;
@@ -160,9 +169,7 @@ COOPFEED_INLINE Singles rough_gram_schmidt(ComplexSingles* entries, Length rows,
       }
       removed[j + k] += re * shares[k].re + im * shares[k].im;
     }
-    for (int i = 0; i < rows; ++i) {
-      pivot[i] = {pivot[i].re * shrink, pivot[i].im * shrink};
-    }
+    weights[j] = inverse;
     const Singles shortening = sqrt(1 + removed[j] * inverse);
     drift += (drift + RoughGenerator::kEntryError) * 1.01 * shortening + rounding;
   }
@@ -171,8 +178,8 @@ COOPFEED_INLINE Singles rough_gram_schmidt(ComplexSingles* entries, Length rows,
 
 }  // namespace
 
-RoughGenerator::RoughGenerator(std::uint64_t seed, int rows, int cols)
-    : rows_(rows), cols_(cols), entries_(rows * cols + 1) {
+RoughGenerator::RoughGenerator(std::uint64_t seed, int rows, int rank, int cols)
+    : rows_(rows), cols_(cols), stream_(codebook_stream(rows, rank)), entries_(rows * cols + 1) {
   for (std::uint32_t round = 0; round < philox::kRounds; ++round) {
     for (int half = 0; half < 2; ++half) {
       keys_[round][half] =
@@ -182,31 +189,40 @@ RoughGenerator::RoughGenerator(std::uint64_t seed, int rows, int cols)
   }
 }
 
-COOPFEED_KERNEL ComplexSingles* RoughGenerator::gaussians(std::uint32_t high, const LowWords& low,
-                                                          int count) {
+COOPFEED_KERNEL ComplexSingles* RoughGenerator::gaussians(std::uint32_t high, const LowWords& low) {
+  const int count = rows_ * cols_;
   constexpr std::uint32_t kFirst = philox::kMultiplier[0];
   constexpr std::uint32_t kSecond = philox::kMultiplier[1];
   // In the first two rounds, each product depends on the index or on the block, never on both.
+  if (block_words_.empty() || high != high_) {
+    high_ = high;
+    block_words_.resize(entries_.size() / 2);
+    for (std::size_t block = 0; block < block_words_.size(); ++block) {
+      const std::uint64_t first = std::uint64_t{kSecond} * block;
+      const std::uint64_t second = kFirst * (first >> 32 ^ high ^ keys_[0][0]);
+      block_words_[block] = {static_cast<std::uint32_t>(first),
+                             static_cast<std::uint32_t>(second >> 32),
+                             static_cast<std::uint32_t>(second)};
+    }
+  }
   std::array<std::array<FloatBits, 3>, 2> shared{};
   for (int chain = 0; chain < 2; ++chain) {
     const FloatBits index = chain == 0 ? low.even : low.odd;
-    const FloatBits mixed =
-        upper_product(index, kFirst) ^ (codebook_stream(rows_, cols_) ^ keys_[0][1]);
+    const FloatBits mixed = upper_product(index, kFirst) ^ (stream_ ^ keys_[0][1]);
     shared[chain] = {upper_product(mixed, kSecond) ^ keys_[1][0], mixed * kSecond,
                      index * kFirst ^ keys_[1][1]};
   }
   ComplexSingles* entries = entries_.data();
   for (int i = 0; i < count; i += 2) {
-    const std::uint64_t first = std::uint64_t{kSecond} * static_cast<std::uint32_t>(i / 2);
-    const std::uint64_t second = kFirst * (first >> 32 ^ high ^ keys_[0][0]);
+    const std::array<std::uint32_t, 3>& block = block_words_[i / 2];
     // Words 0 and 2 of each chain's counter, and words 1 and 3.
     std::array<FloatBits, 4> factors{};
     std::array<FloatBits, 4> others{};
     for (std::size_t chain = 0; chain < 2; ++chain) {
-      factors[2 * chain] = shared[chain][0] ^ static_cast<std::uint32_t>(first);
+      factors[2 * chain] = shared[chain][0] ^ block[0];
       others[2 * chain] = shared[chain][1];
-      factors[2 * chain + 1] = shared[chain][2] ^ static_cast<std::uint32_t>(second >> 32);
-      others[2 * chain + 1] = FloatBits{} + static_cast<std::uint32_t>(second);
+      factors[2 * chain + 1] = shared[chain][2] ^ block[1];
+      others[2 * chain + 1] = FloatBits{} + block[2];
     }
 #pragma GCC unroll 8
     for (int round = 2; round < philox::kRounds; ++round) {
@@ -226,22 +242,18 @@ COOPFEED_KERNEL ComplexSingles* RoughGenerator::gaussians(std::uint32_t high, co
           {floats_of(in_upper_order(others[n])), floats_of(in_upper_order(others[n + 2]))}};
     }
   }
-  for (int i = 0; i < count; i += 2) {
-    rough_logarithms(entries + i);
-  }
-  for (int i = 0; i < count; ++i) {
-    rough_polar(entries[i]);
-  }
+  rough_box_muller(entries, count);
   return entries;
 }
 
-COOPFEED_KERNEL const ComplexSingles* RoughGenerator::codewords(std::uint32_t high,
-                                                                const LowWords& low,
-                                                                Singles& error) {
-  ComplexSingles* entries = gaussians(high, low, rows_ * cols_);
-  error = std::sqrt(2.0) *
-          with_length(rows_, [&](auto rows) { return rough_gram_schmidt(entries, rows, cols_); });
-  return entries;
+COOPFEED_KERNEL const RoughGenerator::Codewords& RoughGenerator::codewords(std::uint32_t high,
+                                                                           const LowWords& low) {
+  ComplexSingles* entries = gaussians(high, low);
+  codewords_.entries = entries;
+  codewords_.error = std::sqrt(2.0) * with_length(rows_, [&](auto rows) {
+                       return rough_gram_schmidt(entries, rows, cols_, codewords_.weights.data());
+                     });
+  return codewords_;
 }
 
 }  // namespace coopfeed

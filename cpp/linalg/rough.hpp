@@ -26,27 +26,40 @@ struct LowWords {
 
 class RoughGenerator {
  public:
-  // No Gaussian is off by more than this share of its size, apart from its sign.
+  // All Gaussians are multiplied by i/√ln 2, which changes no span and saves work. Apart from that,
+  // none is off by more than this share of its size.
   static constexpr double kEntryError = 0x1p-16;
   // For codewords(). The bound on the error doubles with each column.
   static constexpr int kMostColumns = 6;
 
-  RoughGenerator(std::uint64_t seed, int rows, int cols);
+  // Makes the first `cols` columns of codewords that have `rank`.
+  RoughGenerator(std::uint64_t seed, int rows, int rank, int cols);
 
-  // The first `count` Gaussians of the codewords whose indices share the upper half `high`. Valid
+  // The Gaussians of the codewords whose indices share the upper half `high`. Valid
   // until the next call.
-  ComplexSingles* gaussians(std::uint32_t high, const LowWords& low, int count);
+  ComplexSingles* gaussians(std::uint32_t high, const LowWords& low);
 
-  // Column-major codewords. Up to the phases of the columns, each of them is within `error` of the
-  // true one in Frobenius norm, and so is its projector. Dependent columns give infinity or NaN.
-  const ComplexSingles* codewords(std::uint32_t high, const LowWords& low, Singles& error);
+  // Orthogonal columns, one after another, each still to be scaled by the root of its weight. Then
+  // each codeword is within `error` of the true one in Frobenius norm, up to the phases of its
+  // columns, and so is its projector. Dependent columns make the error infinite or NaN.
+  struct Codewords {
+    const ComplexSingles* entries;
+    std::array<Singles, kMostColumns> weights;
+    Singles error;
+  };
+  // Valid until the next call.
+  const Codewords& codewords(std::uint32_t high, const LowWords& low);
 
  private:
   int rows_;
   int cols_;
+  std::uint32_t stream_;
   std::array<std::array<std::uint32_t, 2>, philox::kRounds> keys_{};
   std::array<std::array<FloatBits, 2>, philox::kRounds> wide_keys_{};
+  std::uint32_t high_ = 0;
+  std::vector<std::array<std::uint32_t, 3>> block_words_;  // for high_
   std::vector<ComplexSingles> entries_;
+  Codewords codewords_;
 };
 
 }  // namespace coopfeed

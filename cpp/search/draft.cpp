@@ -27,9 +27,14 @@ COOPFEED_INLINE LowWords low_words(const Tile& tile, int position) {
 
 // The coordinates of Encoding::embed, for the even or the odd lanes: then a row fits the registers.
 template <class Length>
-COOPFEED_INLINE void embed_half(const ComplexSingles* entries, std::ptrdiff_t rows, Length cols,
-                                Floats Singles::* half, Singles* out) {
-  const auto root2 = static_cast<float>(std::sqrt(2.0));
+COOPFEED_INLINE void embed_half(const RoughGenerator::Codewords& codewords, std::ptrdiff_t rows,
+                                Length cols, const HelmertWeights& helmert, Floats Singles::* half,
+                                Singles* out) {
+  const ComplexSingles* entries = codewords.entries;
+  std::array<Floats, RoughGenerator::kMostColumns> weights;
+  for (int k = 0; k < cols; ++k) {
+    weights[k] = static_cast<float>(std::sqrt(2.0)) * (codewords.weights[k].*half);
+  }
   Floats diagonal_sum{};
   for (int i = 0; i < rows; ++i) {
     std::array<Floats, RoughGenerator::kMostColumns> re;
@@ -38,13 +43,12 @@ COOPFEED_INLINE void embed_half(const ComplexSingles* entries, std::ptrdiff_t ro
     for (int k = 0; k < cols; ++k) {
       const Floats a = entries[k * rows + i].re.*half;
       const Floats b = entries[k * rows + i].im.*half;
-      diagonal += a * a + b * b;
-      re[k] = root2 * a;
-      im[k] = root2 * b;
+      re[k] = weights[k] * a;
+      im[k] = weights[k] * b;
+      diagonal = diagonal + a * re[k] + b * im[k];
     }
     if (i > 0) {
-      const auto count = static_cast<float>(i);
-      out++->*half = (diagonal_sum - count * diagonal) * (1 / std::sqrt(count * (count + 1)));
+      out++->*half = diagonal_sum * helmert[i][0] - diagonal * helmert[i][1];
     }
     diagonal_sum += diagonal;
     for (int j = 0; j < i; ++j) {
@@ -62,24 +66,28 @@ COOPFEED_INLINE void embed_half(const ComplexSingles* entries, std::ptrdiff_t ro
   }
 }
 
-COOPFEED_INLINE void embed_rough(const Encoding& encoding, const ComplexSingles* entries,
-                                 Singles* out) {
+COOPFEED_INLINE void embed_rough(const Encoding& encoding, const HelmertWeights& helmert,
+                                 const RoughGenerator::Codewords& codewords, Singles* out) {
   const int rows = encoding.antennas;
   if (encoding.method == Method::kDirect) {
-    for (int i = 0; i < rows * encoding.rank; ++i) {
-      *out++ = entries[i].re;
-      *out++ = entries[i].im;
+    const ComplexSingles* entry = codewords.entries;
+    for (int k = 0; k < encoding.rank; ++k) {
+      const Singles factor = sqrt(codewords.weights[k]);
+      for (int i = 0; i < rows; ++i, ++entry) {
+        *out++ = entry->re * factor;
+        *out++ = entry->im * factor;
+      }
     }
     return;
   }
-  const auto embed = [&](auto length, auto cols) {
-    embed_half(entries, length, cols, &Singles::even, out);
-    embed_half(entries, length, cols, &Singles::odd, out);
+  const auto embed = [&](auto cols) {
+    embed_half(codewords, rows, cols, helmert, &Singles::even, out);
+    embed_half(codewords, rows, cols, helmert, &Singles::odd, out);
   };
   if (encoding.rank == 1) {
-    embed(rows, std::integral_constant<int, 1>());
+    embed(std::integral_constant<int, 1>());
   } else {
-    with_length(encoding.rank, [&](auto cols) { embed(rows, cols); });
+    with_length(encoding.rank, embed);
   }
   std::fill(out + rows * rows - 1, out + encoding.dimension(), 0);
 }
@@ -104,7 +112,14 @@ double known_step(const Encoding& encoding) {
 Drafter::Drafter(const Encoding& encoding, const Source& source)
     : encoding_(encoding),
       known_step_(known_step(encoding)),
-      generator_(source.seed, source.antennas, source.rank) {}
+      generator_(source.seed, source.antennas, source.rank, encoding.rank),
+      helmert_(source.antennas) {
+  // embed_half() makes the diagonal √2 times too large.
+  for (int i = 1; i < source.antennas; ++i) {
+    const double weight = 1 / std::sqrt(2.0 * i * (i + 1));
+    helmert_[i] = {static_cast<float>(weight), static_cast<float>(i * weight)};
+  }
+}
 
 COOPFEED_INLINE Singles Drafter::round_group(const Singles* vector, const Tile& tile,
                                              int position) const {
@@ -149,11 +164,11 @@ COOPFEED_KERNEL bool Drafter::fill(Tile& tile) {
   Singles roughness = 0;
   Singles total = 0;  // keeps a NaN, which a maximum would lose
   for (int position = 0; position < padded; position += Singles::kCount) {
-    Singles error;
+    const auto& codewords = generator_.codewords(high, low_words(tile, position));
     Singles* vector = &vectors_[position / Singles::kCount * stride];
-    embed_rough(encoding_, generator_.codewords(high, low_words(tile, position), error), vector);
-    roughness = max(roughness, error);
-    total += error;
+    embed_rough(encoding_, helmert_, codewords, vector);
+    roughness = max(roughness, codewords.error);
+    total += codewords.error;
     if (measure) {
       step = max(step, codeword_step(encoding_, vector));
     } else {

@@ -9,6 +9,9 @@
 
 namespace coopfeed {
 
+// For each row, the weights of the diagonal entries before it and of its own.
+using HelmertWeights = std::vector<std::array<float, 2>>;
+
 class Drafter {
  public:
   // The bound on the error grows as the columns fill the space.
@@ -17,6 +20,7 @@ class Drafter {
            source.rank <= std::clamp(source.antennas / 2, 4, RoughGenerator::kMostColumns);
   }
 
+  // An encoding of lower rank takes the first columns.
   Drafter(const Encoding& encoding, const Source& source);
 
   // Writes the tile's codes, step and error, unless float32 is too rough for one of its codewords
@@ -30,6 +34,7 @@ class Drafter {
   const Encoding& encoding_;
   double known_step_;  // 0 if the step must be measured
   RoughGenerator generator_;
+  HelmertWeights helmert_;
   std::vector<Singles> vectors_;
 };
 

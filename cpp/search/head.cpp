@@ -10,8 +10,8 @@ namespace coopfeed {
 namespace {
 
 // These affect only speed. Times are in units of one pair of coordinates, for a query and a block.
-constexpr double kHeadOverhead = 0.5;
-constexpr double kSurvivorOverhead = 12;
+constexpr double kLongestShare = 0.82;  // of all pairs, at which a head still saves time
+constexpr double kSurvivorOverhead = 14;
 // Preparing a tile takes about as long as screening it for this many queries.
 constexpr double kPreparationInQueries = 4;
 // One more pair leaves about a third of the survivors. Between these times for them, the length of
@@ -22,13 +22,14 @@ constexpr double kTooFewSurvivors = 0.4;
 constexpr double kWantedDeviations = 2.9;
 constexpr int kBlocksToJudge = 2048;
 constexpr int kBarsToJudge = 16;
+constexpr int kTilesToKeepLimits = 7;
+constexpr double kErrorAllowance = 1.05;  // lets later tiles use them
 constexpr int kFewestPairs = 2;
 constexpr int kMostUnrolledPairs = 15;
 
 // The sum of a codeword that passes must not wrap.
 constexpr int kLargestSum = 32760;
 constexpr int kSpanBlocks = int8::kSpan / int8::kBlock;
-using BlockFlags = std::array<std::array<std::int16_t, kSpanBlocks>, HeadScreen::kGroup>;
 
 // Positive if any lane is set, and otherwise zero.
 COOPFEED_INLINE std::int16_t flag_of(int8::Shorts mask) {
@@ -46,7 +47,7 @@ COOPFEED_INLINE std::int16_t flag_of(int8::Shorts mask) {
 template <int Pairs>
 __attribute__((noinline)) void flag_blocks(const std::uint8_t* heads, const int8::Shorts* energies,
                                            int blocks, int length, const std::int32_t* row,
-                                           BlockFlags& flags) {
+                                           std::int16_t* flags) {
   const int pairs = Pairs > 0 ? Pairs : length;
   for (int block = 0; block < blocks; ++block) {
     asm("" : "+r"(row));  // or the compiler would keep every broadcast on the stack
@@ -57,7 +58,7 @@ __attribute__((noinline)) void flag_blocks(const std::uint8_t* heads, const int8
       for (int v = 0; v < int8::kVectors; ++v) {
         passed |= sums[member][v] > energies[v];
       }
-      flags[member][block] = flag_of(passed);
+      flags[member * kSpanBlocks + block] = flag_of(passed);
     }
     heads += pairs * int8::kPairBytes;
     energies += int8::kVectors;
@@ -80,7 +81,7 @@ void HeadScreen::reset() {
   const double padded = ceil_div(queries_.size(), kGroup) * kGroup + kPreparationInQueries;
   const auto affordable = [&](double speedup) {
     const double whole = encoding_.pairs * queries_.size() / padded / speedup;
-    return static_cast<int>(whole - kHeadOverhead - kTooManySurvivors);
+    return static_cast<int>(kLongestShare * whole);
   };
   most_pairs_ = serves && affordable(1) >= kFewestPairs ? affordable(screens::speedup()) : 0;
   pairs_ = 0;
@@ -139,7 +140,10 @@ bool HeadScreen::prepare(const Tile& tile, const std::vector<double>& bars) {
       round_queries();
     }
   }
-  if (!write_limits(tile, bars)) {
+  // Old limits stay right, because bars only rise.
+  const bool is_stale =
+      --limits_.tiles_left < 0 || tile.step != limits_.step || tile.error > limits_.error;
+  if (is_stale && !write_limits(tile, bars)) {
     pairs_ = 0;
     backoff_.pause();
     return false;
@@ -155,7 +159,8 @@ void HeadScreen::embed_queries() {
   if (heads_.data() == nullptr) {
     heads_ = CodeBuffer(encoding_.bytes(int8::kSpan));
     energies_.resize(int8::kSpan / int8::kWidth);
-    survivors_.resize(kQueries * kSpanBlocks + 1);
+    flags_.resize(std::size_t{kQueries} * kSpanBlocks);
+    survivors_.resize(flags_.size());
   }
   Matrix scratch;
   // With this cap, a tile's step is less than twice the queries'.
@@ -184,6 +189,7 @@ void HeadScreen::embed_queries() {
 }
 
 COOPFEED_KERNEL void HeadScreen::round_queries() {
+  limits_ = {};
   rows_.resize(groups_.size() * int8::kWordStride * (1 + pairs_));
   std::vector<int8::Ints> rounded(std::size_t{2} * pairs_);
   const Real* vector = vectors_.data();
@@ -212,6 +218,7 @@ COOPFEED_KERNEL bool HeadScreen::write_limits(const Tile& tile, const std::vecto
   constexpr double kRootSlack = 1e-6;
   // Covers three roundings to a unit, and makes the comparison strict.
   constexpr double kSpareUnits = 2;
+  limits_ = {tile.step, tile.error * kErrorAllowance, kTilesToKeepLimits};
   const double length = encoding_.codeword_norm;
   const double per_unit = 0.5 / (step_ * tile.step);
   std::int32_t* row = rows_.data();
@@ -225,7 +232,7 @@ COOPFEED_KERNEL bool HeadScreen::write_limits(const Tile& tile, const std::vecto
     next_bar += kGroup;
     const Real cosine = max(min((bar - group.slack) * group.per_merit, 1), -1);
     const Real reach =
-        square(length * sqrt(2 - 2 * cosine) + group.error + (tile.error + kRootSlack));
+        square(length * sqrt(2 - 2 * cosine) + group.error + (limits_.error + kRootSlack));
     widest = max(widest, reach);
     int8::Ints limits;
     int8::to_integers(round_small((reach - group.energy) * per_unit + kSpareUnits), limits);
@@ -235,7 +242,7 @@ COOPFEED_KERNEL bool HeadScreen::write_limits(const Tile& tile, const std::vecto
     }
     row += (1 + pairs_) * int8::kWordStride;
   }
-  const double longest = length + tile.error;
+  const double longest = length + limits_.error;
   return (lane_max(widest) + longest * longest) * per_unit < kLargestSum;
 }
 
@@ -275,6 +282,11 @@ int HeadScreen::screen(int first) {
       flagging_kernels(std::make_integer_sequence<int, kMostUnrolledPairs + 1>());
   const auto kernel = kKernels[pairs_ <= kMostUnrolledPairs ? pairs_ : 0];
   const int last = std::min(first + kQueries, queries_.size());
+  const auto flags = [&](std::ptrdiff_t query) { return &flags_[(query - first) * kSpanBlocks]; };
+  for (int start = first; start < last; start += kGroup) {
+    const std::int32_t* row = &rows_[start / kGroup * int8::kWordStride * (1 + pairs_)];
+    kernel(heads_.data(), energies_.data(), blocks_, pairs_, row, flags(start));
+  }
   // Survivors are rare and unpredictable, so nothing here branches on them.
   struct Hits {
     int query;
@@ -282,14 +294,10 @@ int HeadScreen::screen(int first) {
   };
   std::array<Hits, kQueries + 1> hits;
   int waiting = 0;
-  BlockFlags flags{};
-  for (int start = first; start < last; start += kGroup) {
-    const std::int32_t* row = &rows_[start / kGroup * int8::kWordStride * (1 + pairs_)];
-    kernel(heads_.data(), energies_.data(), blocks_, pairs_, row, flags);
-    for (int query = start; query < std::min(start + kGroup, last); ++query) {
-      hits[waiting] = {query, int8::above(flags[query - start].data(), 0)};
-      waiting += static_cast<int>(hits[waiting].blocks != 0);
-    }
+  const std::uint32_t present = ~std::uint32_t{0} >> (kSpanBlocks - blocks_);
+  for (int query = first; query < last; ++query) {
+    hits[waiting] = {query, int8::above(flags(query), 0) & present};
+    waiting += static_cast<int>(hits[waiting].blocks != 0);
   }
   int count = 0;
   while (waiting > 0) {

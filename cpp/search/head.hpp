@@ -63,9 +63,15 @@ class HeadScreen {
   std::vector<Group> groups_;
   std::vector<double> bars_;  // with a repeat for every spare lane
   std::vector<std::int32_t> rows_;
+  struct {
+    double step = 0;
+    double error = 0;
+    int tiles_left = 0;
+  } limits_;  // the tiles that the limits in rows_ hold for
   int blocks_ = 0;
   CodeBuffer heads_;
   std::vector<int8::Shorts> energies_;
+  std::vector<std::int16_t> flags_;  // by query and block
   std::vector<Survivor> survivors_;
 };
 

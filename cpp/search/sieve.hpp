@@ -1,42 +1,36 @@
-// Rules out seeded codewords by their first column, before the others are drawn. See "The first
-// column" in docs/search.md.
+// Rules out seeded codewords by their first columns, before the others are drawn. See "The first
+// columns" in docs/search.md.
 #pragma once
 
+#include <memory>
 #include <vector>
 
-#include "linalg/rough.hpp"
 #include "search/backoff.hpp"
 #include "search/queries.hpp"
 #include "search/source.hpp"
 
 namespace coopfeed {
 
+using LowWordList = std::vector<std::uint32_t>;
+
 class Sieve {
  public:
-  // Each query has a test of its own, so it pays only for a few.
-  static bool serves(const Encoding& encoding, const Source& source, const QueryBatch& queries);
+  // The sieves that may pay, the cheapest first. There are none for many queries.
+  static std::vector<std::unique_ptr<Sieve>> all(const Encoding& encoding, const Source& source,
+                                                 const QueryBatch& queries);
 
-  Sieve(const Encoding& encoding, const Source& source, const QueryBatch& queries);
+  virtual ~Sieve() = default;
 
-  // Adds to kept() the low words of the tile's indices that can reach some query's bar. They must
-  // share their high word. Returns false, and adds nothing, while too many would.
-  bool sift(const Tile& tile, const std::vector<double>& bars);
-
-  std::vector<std::uint32_t>& kept() { return kept_; }
+  // Appends, in order, the low words of the tile's indices that can reach some query's bar. They
+  // must share their high word. Returns false, and appends nothing, while too many would pass.
+  bool sift(const Tile& tile, const std::vector<double>& bars, LowWordList& kept);
 
  private:
-  // Not negative in the lanes that pass.
-  [[nodiscard]] Singles margin(const ComplexSingles* column) const;
+  [[nodiscard]] virtual bool append_passing(const Tile& tile, const std::vector<double>& bars,
+                                            LowWordList& kept) = 0;
 
-  const QueryBatch& queries_;
-  int antennas_;
-  double worthwhile_share_;
-  RoughGenerator generator_;
+  double worthwhile_share_ = 0;
   Backoff backoff_;
-  std::vector<std::complex<float>> columns_;  // by query, column and antenna
-  std::vector<double> slacks_;
-  std::vector<float> thresholds_;
-  std::vector<std::uint32_t> kept_;
 };
 
 }  // namespace coopfeed

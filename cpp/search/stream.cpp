@@ -8,11 +8,8 @@ TileStream::TileStream(const Encoding& encoding, const Source& source, const Que
       shortlist_(shortlist),
       worker_(worker),
       maker_(encoding, source),
-      codes_(encoding.bytes(encoding.tile_size)) {
-  if (Sieve::serves(encoding, source, queries)) {
-    sieve_.emplace(encoding, source, queries);
-  }
-}
+      codes_(encoding.bytes(encoding.tile_size)),
+      sieves_(Sieve::all(encoding, source, queries)) {}
 
 void TileStream::screen(const Tile& tile) {
   if ((tile.first + tile.count - 1) >> 32 != high_) {
@@ -20,30 +17,30 @@ void TileStream::screen(const Tile& tile) {
     high_ = tile.first >> 32;
   }
   const bool share_high = (tile.first + tile.count - 1) >> 32 == high_;
-  if (!sieve_ || !share_high || !sieve_->sift(tile, shortlist_.bars())) {
+  const auto sifts = [&](const auto& sieve) { return sieve->sift(tile, shortlist_.bars(), kept_); };
+  if (!share_high || std::none_of(sieves_.begin(), sieves_.end(), sifts)) {
     make_and_screen(tile);
     return;
   }
-  worker_.advance(2.0 * encoding_.antennas * tile.count);
-  if (sieve_->kept().size() >= static_cast<std::size_t>(encoding_.tile_size)) {
+  worker_.advance(2.0 * encoding_.antennas * encoding_.rank * tile.count);
+  if (kept_.size() >= static_cast<std::size_t>(encoding_.tile_size)) {
     screen_sifted(encoding_.tile_size);
   }
 }
 
 void TileStream::flush() {
-  if (sieve_ && !sieve_->kept().empty()) {
-    screen_sifted(sieve_->kept().size());
+  if (!kept_.empty()) {
+    screen_sifted(kept_.size());
   }
 }
 
 void TileStream::screen_sifted(std::size_t count) {
-  std::vector<std::uint32_t>& kept = sieve_->kept();
   Tile tile;
   tile.first = high_ << 32;
-  tile.members = kept.data();
+  tile.members = kept_.data();
   tile.count = static_cast<int>(count);
   make_and_screen(tile);
-  kept.erase(kept.begin(), kept.begin() + tile.count);
+  kept_.erase(kept_.begin(), kept_.begin() + tile.count);
 }
 
 void TileStream::make_and_screen(Tile tile) {

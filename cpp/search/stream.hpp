@@ -1,8 +1,6 @@
 // One thread's tiles that are made, screened and dropped.
 #pragma once
 
-#include <optional>
-
 #include "search/index.hpp"
 #include "search/shortlist.hpp"
 #include "search/sieve.hpp"
@@ -14,7 +12,7 @@ class TileStream {
   TileStream(const Encoding& encoding, const Source& source, const QueryBatch& queries,
              Shortlist& shortlist, Worker& worker);
 
-  // Takes plain tiles in rising order. Codewords that pass the sieve wait until they fill a tile.
+  // Takes plain tiles in rising order. Codewords that pass a sieve wait until they fill a tile.
   void screen(const Tile& tile);
   void flush();
 
@@ -27,7 +25,8 @@ class TileStream {
   Worker& worker_;
   TileMaker maker_;
   CodeBuffer codes_;
-  std::optional<Sieve> sieve_;
+  std::vector<std::unique_ptr<Sieve>> sieves_;
+  LowWordList kept_;
   std::int64_t high_ = 0;  // the upper half of the indices that wait
 };
 

@@ -57,11 +57,11 @@ def test_rough_codewords_are_within_their_bounds(shape, count):
     rough, bound = kernels.rough_codewords(*shape, SEED, first, count)
     exact = seeded(shape, first, count)[1]
     assert np.all(np.linalg.norm(projector(rough) - projector(exact), axis=(1, 2)) <= bound)
-    assert np.all(np.linalg.norm(rough + exact, axis=(1, 2)) <= bound)
+    assert np.all(np.linalg.norm(rough - 1j * exact, axis=(1, 2)) <= bound)
     assert np.median(bound) < 5e-3
 
 
-@pytest.mark.parametrize("count", [1, 3, 50])
+@pytest.mark.parametrize("count", [1, 13, 50])
 @pytest.mark.parametrize(
     "shape", [(2, 1), (4, 3), (5, 2), (6, 3), (8, 4), (10, 5), (9, 7), (32, 1), (23, 2)]
 )
@@ -77,12 +77,12 @@ def test_a_seeded_range_ranks_as_its_codewords_do(rng, shape, count):
 
 
 @pytest.mark.parametrize("angle", [0, 1e-5, 1e-2, 0.2])
-@pytest.mark.parametrize("shape", [(4, 1), (5, 2), (6, 3), (12, 7), (64, 2)])
-def test_a_winner_whose_first_column_is_at_the_bar(rng, shape, angle):
+@pytest.mark.parametrize("shape", [(4, 1), (5, 2), (6, 3), (9, 4), (12, 7), (23, 2)])
+def test_a_winner_whose_first_columns_are_at_the_bar(rng, shape, angle):
     source, words = seeded(shape, ACROSS_32_BITS, 3001)
-    for planted in ([0], [2499], [2500], [3000], [7, 8], [1111, 2990]):
-        queries = turn_first_column(rng, words[planted], angle)
-        ceilings = distances(words[planted], queries)
+    for planted in ([0], [2499], [2500], [3000], [7, 8], [1111, 2990], range(0, 3001, 150)):
+        queries = turn_first_column(rng, words[list(planted)], angle)
+        ceilings = distances(words[list(planted)], queries)
         index, _ = source.search(None, queries, Objective.DISTANCE, 1, 1, ceilings)
         nearest = (
             [distances(words, query).argmin() for query in queries] if shape[1] == 1 else planted
