@@ -53,21 +53,47 @@ py::tuple cell_mmse(const ComplexArray& channels, const ComplexArray& precoders,
   return py::make_tuple(sinr, filters);
 }
 
+cells::Bands cell_bands(const ComplexArray& channels, const Source& source) {
+  require_shape(channels, {kAny, kAny, kAny, source.antennas});
+  require(0 < channels.shape(1) && channels.shape(1) < 1 << 30, "subcarriers");
+  require(source.last > 0, "a codebook");
+  return {channels.data(), channels.shape(0), static_cast<int>(channels.shape(1)),
+          extent(channels, 2)};
+}
+
+cells::Rule cell_rule(const std::string& name) {
+  require(name == "gain" || name == "sic" || name == "mmse", "a rule");
+  if (name == "gain") {
+    return cells::Rule::kGain;
+  }
+  return name == "sic" ? cells::Rule::kLogDet : cells::Rule::kMmse;
+}
+
+Source cell_source(const ComplexArray& codewords) {
+  require_shape(codewords, {kAny, kAny, kAny});
+  return {extent(codewords, 1), extent(codewords, 2), 0, codewords.shape(0), codewords.data()};
+}
+
+RealArray cell_rates(const ComplexArray& channels, const ComplexArray& codewords,
+                     const std::string& rule, double power, int threads) {
+  const Source source = cell_source(codewords);
+  const cells::Bands bands = cell_bands(channels, source);
+  RealArray nats(CellShape{channels.shape(0), codewords.shape(0)});
+  without_gil(threads, [&](const Runner& runner) {
+    cells::rate_each(runner, bands, source, cell_rule(rule), power, nats.mutable_data());
+  });
+  return nats;
+}
+
 py::tuple cell_choose(const ComplexArray& channels, const cells::Books& books,
                       const std::string& rule, double power, int threads) {
-  require_shape(channels, {kAny, kAny, kAny, books.source.antennas});
-  require(books.source.last > 0 && books.count > 0 && books.repeat > 0, "a codebook");
-  require(0 < channels.shape(1) && channels.shape(1) < 1 << 30, "subcarriers");
-  require(rule == "gain" || rule == "sic" || rule == "mmse", "a rule");
-  const cells::Bands bands{channels.data(), channels.shape(0), static_cast<int>(channels.shape(1)),
-                           extent(channels, 2)};
-  const cells::Rule by_rate = rule == "sic" ? cells::Rule::kLogDet : cells::Rule::kMmse;
+  require(books.count > 0 && books.repeat > 0, "turns");
+  const cells::Bands bands = cell_bands(channels, books.source);
   IndexArray index(channels.shape(0));
   RealArray merit(channels.shape(0));
   ComplexArray codewords(CellShape{channels.shape(0), books.source.antennas, books.source.rank});
   without_gil(threads, [&](const Runner& runner) {
-    cells::choose_codewords(runner, bands, books, rule == "gain" ? cells::Rule::kGain : by_rate,
-                            power,
+    cells::choose_codewords(runner, bands, books, cell_rule(rule), power,
                             {index.mutable_data(), merit.mutable_data(), codewords.mutable_data()});
   });
   return py::make_tuple(index, merit, codewords);
@@ -75,10 +101,7 @@ py::tuple cell_choose(const ComplexArray& channels, const cells::Books& books,
 
 py::tuple cell_choose_stored(const ComplexArray& channels, const ComplexArray& codewords,
                              const std::string& rule, double power, int threads) {
-  require_shape(codewords, {kAny, kAny, kAny});
-  const Source source{extent(codewords, 1), extent(codewords, 2), 0, codewords.shape(0),
-                      codewords.data()};
-  return cell_choose(channels, {source}, rule, power, threads);
+  return cell_choose(channels, {cell_source(codewords)}, rule, power, threads);
 }
 
 py::tuple cell_choose_seeded(const ComplexArray& channels, const Array<std::uint64_t>& seeds,
@@ -144,6 +167,7 @@ void bind_cells(py::module_& module) {
   module.def("cell_gains", cell_gains);
   module.def("cell_mmse", cell_mmse);
   module.def("choose_stored", cell_choose_stored);
+  module.def("rate_each", cell_rates);
   module.def("choose_seeded", cell_choose_seeded);
   module.def("invert_directions", cell_invert);
   module.def("choose_users", cell_users);

@@ -49,8 +49,10 @@ COOPFEED_INLINE void receive_column(const Scalar* channel, const Complex* beam, 
 
 class Chooser {
  public:
-  Chooser(const Bands& bands, const Source& shape, Rule rule, double power)
+  Chooser(const Bands& bands, const Source& shape, Rule rule, double power, double* table = nullptr)
       : bands_(bands),
+        table_(table),
+        size_(shape.last),
         antennas_(shape.antennas),
         rank_(shape.rank),
         rule_(rule),
@@ -99,7 +101,7 @@ class Chooser {
     const std::int64_t size = std::int64_t{antennas_} * rank_;
     for (const Row& row : rows_) {
       out.index[row.number] = row.winner;
-      out.merit[row.number] = merit(row);
+      out.merit[row.number] = merit(row, row.best);
     }
     if (source.last <= static_cast<std::int64_t>(kLanes * tile_.size())) {
       for (const Row& row : rows_) {
@@ -132,11 +134,11 @@ class Chooser {
     return std::int64_t{bands_.subcarriers} * rank_ > row.room;
   }
 
-  [[nodiscard]] double merit(const Row& row) const {
+  [[nodiscard]] double merit(const Row& row, double score) const {
     if (rule_ == Rule::kGain) {
-      return row.best;
+      return score;
     }
-    return unclamped(needs_logarithm(row) ? row.best : std::log1p(row.best), row.amplitude);
+    return unclamped(needs_logarithm(row) ? score : std::log1p(score), row.amplitude);
   }
 
   void search_tile(std::int64_t first) {
@@ -184,7 +186,17 @@ class Chooser {
         row.best = best;
         row.winner = first + first_tied(best);
       }
+      if (table_ != nullptr) {
+        tabulate(row, first);
+      }
       channel += entries_;
+    }
+  }
+
+  __attribute__((noinline)) void tabulate(const Row& row, std::int64_t first) const {
+    const std::int64_t count = std::min(size_ - first, std::int64_t{groups_} * kLanes);
+    for (int i = 0; i < count; ++i) {
+      table_[row.number * size_ + first + i] = merit(row, scores_[i / kLanes][i % kLanes]);
     }
   }
 
@@ -250,6 +262,8 @@ class Chooser {
   }
 
   const Bands& bands_;
+  double* table_;  // unless null, it gets every codeword's merit
+  std::int64_t size_;
   int antennas_;
   int rank_;
   Rule rule_;
@@ -263,6 +277,11 @@ class Chooser {
   std::vector<Scalar> scaled_;
 };
 
+std::int64_t task_rows(const Bands& bands, const Source& shape) {
+  const std::int64_t entries = std::int64_t{bands.subcarriers} * bands.num_rx * shape.antennas;
+  return std::clamp<std::int64_t>(kEntriesPerTask / entries, 1, kRowsPerTask);
+}
+
 }  // namespace
 
 void choose_codewords(const Runner& runner, const Bands& bands, const Books& books, Rule rule,
@@ -271,11 +290,7 @@ void choose_codewords(const Runner& runner, const Bands& bands, const Books& boo
     choose_screened(runner, bands, books, rule, power, out);
     return;
   }
-  const std::int64_t entries =
-      std::int64_t{bands.subcarriers} * bands.num_rx * books.source.antennas;
-  const std::int64_t task_rows =
-      std::clamp<std::int64_t>(kEntriesPerTask / entries, 1, kRowsPerTask);
-  const Turns turns(bands.count, books.count, books.repeat, task_rows);
+  const Turns turns(bands.count, books.count, books.repeat, task_rows(bands, books.source));
   run_workers(runner, turns.tasks(), [&](Worker& worker) {
     Chooser chooser(bands, books.source, rule, power);
     std::vector<std::int64_t> rows;
@@ -291,6 +306,22 @@ void choose_codewords(const Runner& runner, const Bands& bands, const Books& boo
       const Source source = books.number(book);
       chooser.search(source, worker);
       chooser.write(source, out);
+    }
+  });
+}
+
+void rate_each(const Runner& runner, const Bands& bands, const Source& source, Rule rule,
+               double power, double* nats) {
+  const std::int64_t step = task_rows(bands, source);
+  run_workers(runner, ceil_div(bands.count, step), [&](Worker& worker) {
+    Chooser chooser(bands, source, rule, power, nats);
+    while (const auto task = worker.next_task()) {
+      chooser.clear();
+      for (std::int64_t row = *task * step; row < std::min(bands.count, (*task + 1) * step);
+           ++row) {
+        chooser.add(row);
+      }
+      chooser.search(source, worker);
     }
   });
 }

@@ -50,4 +50,8 @@ inline double unclamped(double nats, double amplitude) {
 void choose_codewords(const Runner& runner, const Bands& bands, const Books& books, Rule rule,
                       double power, const Chosen& out);
 
+// The merit of every codeword, (count, codewords), by a rule of rate.
+void rate_each(const Runner& runner, const Bands& bands, const Source& source, Rule rule,
+               double power, double* nats);
+
 }  // namespace coopfeed::cells

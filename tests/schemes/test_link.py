@@ -95,6 +95,29 @@ def test_a_subband_gets_the_codeword_of_its_highest_sum(rng):
     assert result.feedback_bits == 8
 
 
+@pytest.mark.kernel
+@pytest.mark.parametrize("options", [{}, {"receiver": "mmse"}, {"select": "gain"}], ids=str)
+def test_the_best_type_1_report_over_all_subcarriers(rng, options):
+    bands, book = gaussians(rng, 3, 4, 2, 8), cf.nr_type1_codebook(4, 1, rank=2)
+    bands[:, 2:] *= 3
+    rates = rates_of(bands, book[:], 10, options.get("receiver", "sic"))
+    merits = rates_of(bands, book[:], 1e-30) if "select" in options else rates
+    rates, merits = (x.reshape(3, 2, 2, -1, 2).sum(axis=2) for x in (rates, merits))
+    at_best_i2 = np.take_along_axis(rates, merits.argmax(axis=-1)[..., None], -1).sum(axis=(1, 3))
+    expected = at_best_i2[np.arange(3), merits.max(axis=-1).sum(axis=1).argmax(axis=1)] / 4
+    result = cf.simulate(
+        cf.SingleLink(8, 2, 2),
+        channels=bands,
+        axes="snapshot,subcarrier,rx_ant,tx_ant",
+        keep="subcarrier",
+        codebook=cf.NRType1(4, 1, num_subbands=2, rank=2),
+        snr_db=10,
+        **options,
+        **QUICK,
+    )
+    assert result.sum_rate[0] == pytest.approx(expected.mean(), rel=1e-12)
+
+
 def _by_rank(kind):
     if kind == "standard":
         books = [cf.nr_type1_codebook(2, 1, rank) for rank in (1, 2, 3)]

@@ -17,7 +17,8 @@ from coopfeed.feedback import EmulatedCodebook, Feedback, NRType1, is_wideband
 from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, first_axes
 from coopfeed.schemes._link import Link
 from coopfeed.schemes.link._ranks import feedback_by_rank, read_lower_ranks
-from coopfeed.schemes.link._search import TIED, choose_codewords
+from coopfeed.schemes.link._search import choose_codewords, first_best
+from coopfeed.schemes.link._type1 import best_report
 from coopfeed.systems import SingleLink, sum_rate
 
 _BY_DISTANCE = (
@@ -57,7 +58,7 @@ class _Receiver:
         if feedback is None:
             return "distance"
         if isinstance(feedback.codebook, NRType1):
-            return "rate" if select == "rate" else "distance"
+            return select
         if not feedback.has_codewords:
             return "distance"
         is_one_number = feedback.rank == self.bands.shape[1] == 1
@@ -78,13 +79,15 @@ class _Receiver:
         if rule == "distance":
             sent = feedback.quantize(modes[:, None], self._threads, as_sent=True)
             return _Report(sent[0][:, 0], sent[2][:, 0], sent[1][:, 0] ** 2 / rank)
-        if isinstance(codec := feedback.codebook, NRType1):
-            channels = self._request.channels.reshape(-1, feedback.subbands, *self.bands.shape[2:])
-            payload = codec.encode_by_rate(channels, 10 * math.log10(power))
+        rule, codec = self._rate_rule if rule == "rate" else rule, feedback.codebook
+        if not isinstance(codec, NRType1):
+            index, columns = choose_codewords(feedback, self.bands, rule, power, self._threads)
+        elif rule == "sic" and self._request.band is None:
+            channels = self.bands.reshape(-1, feedback.subbands, *self.bands.shape[2:])
+            payload = codec.encode_by_rate(channels, 10 * math.log10(power), threads=self._threads)
             columns = codec.decode(payload).reshape(modes.shape)
         else:
-            rule = self._rate_rule if rule == "rate" else rule
-            index, columns = choose_codewords(feedback, self.bands, rule, power, self._threads)
+            columns = best_report(codec, self.bands, rule, power, self._threads)
         return _Report(index, columns, self._error(columns))
 
     def _error(self, columns: ComplexArray) -> RealArray:
@@ -161,8 +164,7 @@ def _precoders(columns: ComplexArray, streams: int) -> ComplexArray:
 def _best_rank(rates: RealArray, rows_per_report: int) -> IndexArray:
     """The lowest rank of highest rate, from ``(rank, row)``. A report has only one."""
     totals = rates.reshape(len(rates), -1, rows_per_report).sum(axis=-1)
-    best = np.argmax(totals >= totals.max(axis=0) * (1 - TIED), axis=0)
-    return np.asarray(best.repeat(rows_per_report))
+    return np.asarray(first_best(totals.T).repeat(rows_per_report))
 
 
 def _equalizers(request: Request, precoders: ComplexArray, power: float) -> ComplexArray:

@@ -27,7 +27,7 @@ from coopfeed.feedback import Ensemble, Feedback
 from coopfeed.systems import OVERFLOW
 
 # Merits that agree to this share are tied, and the lowest index wins.
-TIED = 1e-12
+_TIED = 1e-12
 # For more codewords than this, the 8-bit search finds the greatest gain sooner.
 _MOST_TRIED_FOR_GAIN = 2**9
 _RANGE_ENTRIES = 2**20
@@ -127,6 +127,13 @@ def choose_codewords(
     return index, codewords
 
 
+def first_best(merits: RealArray) -> IndexArray:
+    """Along the last axis, the first that ties the highest."""
+    return np.asarray(
+        np.argmax(merits >= merits.max(axis=-1, keepdims=True) * (1 - _TIED), axis=-1)
+    )
+
+
 def _try_all(
     book: Any, bands: ComplexArray, rule: str, power: float, threads: int, repeat: int = 1
 ) -> tuple[IndexArray, RealArray, ComplexArray]:
@@ -143,7 +150,7 @@ def _try_all(
     index, merit, codewords = kernels.choose_stored(bands, book[:step], rule, power, threads)
     for start in range(step, len(book), step):
         later = kernels.choose_stored(bands, book[start : start + step], rule, power, threads)
-        wins = later[1] > merit * (1 + TIED)
+        wins = later[1] > merit * (1 + _TIED)
         index[wins], merit[wins] = start + later[0][wins], later[1][wins]
         codewords[wins] = later[2][wins]
     return index, merit, codewords
