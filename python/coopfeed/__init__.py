@@ -19,6 +19,7 @@ from coopfeed.codebooks import (
     nr_type1_codebook,
     packed_codebook,
 )
+from coopfeed.csi import CSIComparison, compare_csi, csi_beams
 from coopfeed.experiments import compare, run_study, simulate
 from coopfeed.feedback import (
     CodebookDescription,
@@ -60,6 +61,7 @@ __all__ = [
     "CDL",
     "SCHEME_NAMES",
     "BitsAnswer",
+    "CSIComparison",
     "ChannelSet",
     "ChannelSource",
     "Claim",
@@ -99,6 +101,8 @@ __all__ = [
     "__version__",
     "assemble_channels",
     "compare",
+    "compare_csi",
+    "csi_beams",
     "describe_codebook",
     "design",
     "dft_codebook",

@@ -23,6 +23,10 @@ def test_a_file_gives_a_table_and_a_plot(rng, capsys):
     assert capsys.readouterr().out == result.table(5) + "\n"
     assert (result.trials, result.config["num_subbands"], result.config["rank"]) == (10, 6, 2)
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["plot", "r.npz", "--metric", "rate", "--out", "again.svg"]) == 0
+    assert "Rate at 10 dB" in Path("again.svg").read_text("utf-8")
+    with pytest.raises(ValueError, match=r"CSIComparison\.load"):
+        cf.load_result("r.npz")
 
 
 @pytest.mark.parametrize("name", ["b.npy", "b.npz", "b.mat", "b.h5"])

@@ -23,6 +23,7 @@ _COMMANDS = {
     "reproduce": "redraw the figures of Huang and Zhang's paper, and check its claims",
     "simulate": "find the rate of one scheme over an SNR sweep",
     "compare": "rank schemes on the same channels",
+    "csi": "compare CSI compressors with 5G's and Wi-Fi's, bit for bit",
     "bits": "find how many feedback bits a system needs",
     "run": "run or resume a grid of simulations from a TOML file",
     "plot": "redraw a saved result",

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from coopfeed.cli._flags import add_drawing, drawing_of
 from coopfeed.cli._options import add_overwrite, check_outputs, given, real
+from coopfeed.csi import CSIComparison, is_csi_file
 from coopfeed.results import load_result
 
 EXAMPLE = "coopfeed plot study.npz --against bits --snr-db 20 --out bits.pdf"
@@ -25,7 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if Path(arguments.result).suffix.lower() == ".csv":
         raise ValueError(f"{arguments.result} is only a table: plot a result saved as .npz or .mat")
-    result = load_result(arguments.result)
+    is_csi = is_csi_file(arguments.result)
+    if is_csi and arguments.math:
+        raise ValueError("--math does not apply to a CSI comparison, whose names stay text")
+    result = CSIComparison.load(arguments.result) if is_csi else load_result(arguments.result)
     out = arguments.out or Path(arguments.result).with_suffix(".png")
     check_outputs(arguments.overwrite, out)
     result.plot(

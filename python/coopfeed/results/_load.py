@@ -30,6 +30,8 @@ def load_result(path: PathLike) -> AnyResult:
         100
     """
     arrays = read_arrays(path)
+    if str(arrays.get("format")) == "coopfeed-csi":
+        raise ValueError(f"{os.fspath(path)} is a CSI comparison: read it with CSIComparison.load")
     is_checkpoint = str(arrays.get("format")) == checkpoint.FORMAT
     kind = (checkpoint.FORMAT, checkpoint.VERSION) if is_checkpoint else (FORMAT, VERSION)
     checkpoint.check_format(path, arrays, *kind)
