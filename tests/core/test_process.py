@@ -130,7 +130,7 @@ def test_ctrl_c_stops_an_endless_call(call, threads):
 @pytest.mark.parametrize(
     "call",
     [
-        "kernels.svd(ones((20000, 16, 16)), True, False, 1)",
+        "kernels.svd(ones((20000, 16, 16)), True, True, True, 1)",
         "kernels.measure(ones((100, 2, 2, 128, 128)), np.ones((2, 2)), f, f, None, 1)",
     ],
 )
