@@ -130,15 +130,15 @@ def test_a_matrix_does_not_depend_on_its_neighbours_or_the_threads(rng, shape, c
 @pytest.mark.parametrize(
     ("shape", "released"),
     [
-        ((3, 6), (-6.072811888 - 2.705392893j)),
-        ((8, 8), (19.651420015 - 0.27561671j)),
-        ((6, 12), (0.665720575 - 2.989797386j)),
-        ((4, 64), (-3.421739904 + 1.94055327j)),
-        ((50, 7), (2.483235286 + 5.728161527j)),
+        ((3, 6), (0.05272697 + 2.012676938j)),
+        ((8, 8), (20.343786318 + 0.358265339j)),
+        ((6, 12), (8.305988056 + 4.372610664j)),
+        ((4, 64), (-1.775721535 + 2.986373146j)),
+        ((50, 7), (10.410679723 - 1.633256085j)),
     ],
 )
 def test_pinned_phases_are_the_released_ones(shape, released):
-    a = np.exp(1j * np.arange(8 * shape[0] * shape[1]) ** 1.5).reshape(8, *shape)
+    a = np.random.RandomState(0).uniform(-1, 1, (8, *shape, 2)) @ [1, 1j]
     assert pinned_svd(a).Vh.sum() == pytest.approx(released, abs=1e-8)
 
 
@@ -150,7 +150,9 @@ def test_unaligned_and_foreign_arrays(rng):
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.float32, np.float64, np.complex64, np.complex128])
-@pytest.mark.parametrize("shape", [(3, 4), (9, 2, 4, 3), (2, 30, 30), (8, 33, 64), (0, 3, 2), (2, 0, 3), (3, 0)])
+@pytest.mark.parametrize(
+    "shape", [(3, 4), (9, 2, 4, 3), (2, 30, 30), (8, 33, 64), (0, 3, 2), (2, 0, 3), (3, 0)]
+)
 def test_shapes_and_dtypes_are_numpys(rng, shape, dtype):
     a = rng.integers(-5, 5, shape).astype(dtype)
     ours = cf.svd(a)
