@@ -43,7 +43,7 @@ from coopfeed.metrics import Metric, Outcome, sgcs
 from coopfeed.paper import BitsAnswer, Claim, find_bits, reproduce
 from coopfeed.results import Comparison, Estimate, Result, StudyResult, load_result, plot_results
 from coopfeed.schemes import SCHEMES as _SCHEMES
-from coopfeed.schemes import Link, Request, Scheme, design
+from coopfeed.schemes import Link, RateMatch, Request, Scheme, design, search_by_rate
 from coopfeed.systems import (
     Downlink,
     Gains,
@@ -88,6 +88,7 @@ __all__ = [
     "Option",
     "Outcome",
     "Quantizer",
+    "RateMatch",
     "Rayleigh",
     "Request",
     "Result",
@@ -123,6 +124,7 @@ __all__ = [
     "rankin_bound",
     "reproduce",
     "run_study",
+    "search_by_rate",
     "sgcs",
     "simd_path",
     "simulate",

@@ -4,11 +4,13 @@ from coopfeed.schemes._contract import Request, Scheme, name_of, need_of, with_d
 from coopfeed.schemes._design import design
 from coopfeed.schemes._link import COSTS, Link, map_arrays, with_costs
 from coopfeed.schemes._registry import SCHEMES, default_comparison, find_scheme, not_an_option
+from coopfeed.schemes.link import RateMatch, search_by_rate
 
 __all__ = [
     "COSTS",
     "SCHEMES",
     "Link",
+    "RateMatch",
     "Request",
     "Scheme",
     "default_comparison",
@@ -18,6 +20,7 @@ __all__ = [
     "name_of",
     "need_of",
     "not_an_option",
+    "search_by_rate",
     "with_costs",
     "with_defaults",
 ]
