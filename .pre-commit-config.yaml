@@ -45,3 +45,8 @@ repos:
         entry: zizmor --offline --quiet
         language: system
         files: ^\.github/workflows/
+      - id: citation
+        name: citation schema
+        entry: check-jsonschema --builtin-schema vendor.citation-file-format
+        language: system
+        files: ^CITATION\.cff$

@@ -85,7 +85,7 @@ template <class Dots>
 __attribute__((noinline, flatten)) void sweep(const Job& job) {
   const int rows = job.direct ? 2 * job.segments : job.segments;
   for (int row = 0; row < rows; ++row) {
-    const Dots dots(job.rows, row * (1 + job.pairs) * kWordStride, job.pairs);
+    const Dots dots(job.rows, kWordStride * row * (1 + job.pairs), job.pairs);
     const int first = job.direct ? 0 : row;
     const int last = job.direct ? job.segments : row + 1;
     for (int segment = first; segment < last; ++segment) {
