@@ -26,15 +26,17 @@ COOPFEED_INLINE void store_uniform(Words word, double* out) {
 }
 
 // The counter is (index low, index high, block, stream). Each pair of output words lands in one
-// entry, as two uniforms offset by 1.
-COOPFEED_INLINE void draw_uniforms(std::uint64_t seed, std::uint32_t stream, std::uint32_t block,
-                                   const Items& items, Complex& first, Complex& second) {
+// entry, as two uniforms offset by 1. `block_of` gives the blocks of each run of kWordLanes lanes.
+template <class BlockOf>
+COOPFEED_INLINE void draw_uniforms(std::uint64_t seed, std::uint32_t stream,
+                                   const BlockOf& block_of, const Items& items, Complex& first,
+                                   Complex& second) {
   constexpr int kChains = kLanes / kWordLanes;
   std::array<std::array<Words, 4>, kChains> counters{};
   for (int chain = 0; chain < kChains; ++chain) {
     Words index;
     std::memcpy(&index, items.index.data() + std::ptrdiff_t{chain} * kWordLanes, sizeof index);
-    counters[chain] = {index, index >> 32, Words{} + block, Words{} + stream};
+    counters[chain] = {index, index >> 32, block_of(chain), Words{} + stream};
   }
 #pragma GCC unroll 10
   for (std::uint32_t round = 0; round < philox::kRounds; ++round) {
@@ -78,15 +80,17 @@ COOPFEED_INLINE Complex phasor(const Real& turns) {
   return {1 - 2 * half_sine * half_sine, 2 * half_sine * half_cosine};
 }
 
-}  // namespace
-
-COOPFEED_KERNEL void draw_gaussians(std::uint64_t seed, std::uint32_t stream, const Items& items,
-                                    Matrix& out) {
+template <class BlockOf>
+COOPFEED_INLINE void draw_from_blocks(std::uint64_t seed, std::uint32_t stream, const Items& items,
+                                      const BlockOf& first_block_of, Matrix& out) {
   Complex* entries = out.col(0);
   const int count = out.size();
   Complex spare;
   for (int i = 0; i < count; i += 2) {
-    draw_uniforms(seed, stream, i / 2, items, entries[i], i + 1 < count ? entries[i + 1] : spare);
+    const auto block = static_cast<std::uint32_t>(i / 2);
+    draw_uniforms(
+        seed, stream, [&](int chain) { return first_block_of(chain) + block; }, items, entries[i],
+        i + 1 < count ? entries[i + 1] : spare);
   }
   // Box-Muller, in separate passes so that consecutive entries overlap in the pipeline.
   for (int i = 0; i < count; ++i) {
@@ -97,6 +101,44 @@ COOPFEED_KERNEL void draw_gaussians(std::uint64_t seed, std::uint32_t stream, co
   }
 }
 
+// Long items are drawn in pieces, one a lane. Then even a single item fills the lanes and the
+// threads, and Ctrl-C is noticed within it.
+constexpr int kPieceLength = 64;
+constexpr int kLongItem = 16 * kPieceLength;
+
+// The pieces of all items are numbered in one sequence.
+COOPFEED_KERNEL void draw_pieces(std::uint64_t seed, std::uint32_t stream, std::int64_t first,
+                                 std::int64_t length, const Items& pieces, Matrix& values,
+                                 Scalar* out) {
+  const auto per_item = ceil_div<std::int64_t>(length, kPieceLength);
+  Items items;
+  std::array<std::uint64_t, kLanes> blocks{};
+  for (int lane = 0; lane < kLanes; ++lane) {
+    items.index[lane] = first + pieces.index[lane] / per_item;
+    blocks[lane] = pieces.index[lane] % per_item * (kPieceLength / 2);
+  }
+  const auto first_block_of = [&](std::ptrdiff_t chain) {
+    Words words;
+    std::memcpy(&words, blocks.data() + chain * kWordLanes, sizeof words);
+    return words;
+  };
+  draw_from_blocks(seed, stream, items, first_block_of, values);
+  for (int lane = 0; lane < pieces.count; ++lane) {
+    const auto start = static_cast<std::int64_t>(2 * blocks[lane]);
+    Scalar* piece = out + (items.index[lane] - first) * length + start;
+    for (int i = 0; i < std::min<std::int64_t>(kPieceLength, length - start); ++i) {
+      piece[i] = {values(i, 0).re[lane], values(i, 0).im[lane]};
+    }
+  }
+}
+
+}  // namespace
+
+COOPFEED_KERNEL void draw_gaussians(std::uint64_t seed, std::uint32_t stream, const Items& items,
+                                    Matrix& out) {
+  draw_from_blocks(seed, stream, items, [](int /*chain*/) { return Words{}; }, out);
+}
+
 void draw_codewords(std::uint64_t seed, const Items& items, Matrix& out) {
   draw_gaussians(seed, codebook_stream(out.rows(), out.cols()), items, out);
   gram_schmidt(out);
@@ -104,6 +146,15 @@ void draw_codewords(std::uint64_t seed, const Items& items, Matrix& out) {
 
 void gaussian_batch(const Runner& runner, std::uint64_t seed, std::uint32_t stream,
                     std::int64_t first, std::int64_t count, int length, Scalar* out) {
+  if (length >= kLongItem) {
+    const std::int64_t total = count * ceil_div<std::int64_t>(length, kPieceLength);
+    for_each_group(runner, total, 4.0 * kPieceLength, [&] {
+      return [&, values = Matrix(kPieceLength, 1)](const Items& pieces) mutable {
+        draw_pieces(seed, stream, first, length, pieces, values, out);
+      };
+    });
+    return;
+  }
   for_each_group(runner, count, 4.0 * length, [&] {
     return [&, values = Matrix(length, 1)](const Items& items) mutable {
       draw_gaussians(seed, stream, Items::range(first + items.index[0], first + count), values);
