@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <queue>
+#include <utility>
 
 namespace coopfeed {
 namespace {
@@ -10,6 +11,12 @@ constexpr auto kCheaper = [](const Ranked& a, const Ranked& b) { return a.cost <
 constexpr auto kEarlier = [](const Ranked& a, const Ranked& b) { return a.index < b.index; };
 
 }  // namespace
+
+void Standings::spill() {
+  if (sole_.index >= 0) {
+    entries_.push_back(std::exchange(sole_, kNobody));
+  }
+}
 
 void Standings::insert(Ranked entry) {
   if (entries_.size() < k_) {
@@ -32,6 +39,10 @@ void Standings::insert(Ranked entry) {
 }
 
 void Standings::merge(const Standings& other) {
+  spill();
+  if (other.sole_.index >= 0) {
+    entries_.push_back(other.sole_);
+  }
   entries_.insert(entries_.end(), other.entries_.begin(), other.entries_.end());
   prune();
 }
@@ -95,11 +106,10 @@ void Standings::order_ties() {
   }
 }
 
-void Winners::write(std::int64_t query, Standings& standings) const {
-  const std::vector<Ranked>& ranked = standings.finish();
+void Winners::write(std::int64_t query, const std::vector<Ranked>& ranked) const {
   const auto count = static_cast<std::int64_t>(ranked.size());
   for (std::int64_t place = 0; place < k; ++place) {
-    const Ranked entry = place < count ? ranked[place] : Ranked{kNoCost, -1};
+    const Ranked entry = place < count ? ranked[place] : kNobody;
     index[query * k + place] = entry.index;
     cost[query * k + place] = entry.cost;
   }

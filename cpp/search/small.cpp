@@ -45,12 +45,6 @@ class OneTile {
       blocks[lane] = int8::blocks_above(scores(lane), tile_.count, limits[lane]);
     }
     for (int lane = 0; lane < items.count; ++lane) {
-      const std::int64_t query = items.index[lane];
-      if (blocks[lane] == 0) {
-        winners_.index[query] = tile_.first + leaders.index[lane];
-        winners_.cost[query] = distances[lane];
-        continue;
-      }
       standings_.reset(1);
       standings_.add({distances[lane], tile_.first + leaders.index[lane]});
       const auto challenge = [&](std::ptrdiff_t rival) {
@@ -61,7 +55,7 @@ class OneTile {
         standings_.add({costs[lane], tile_.first + rival});
       };
       int8::for_each_in_blocks(blocks[lane], scores(lane), tile_.count, limits[lane], challenge);
-      winners_.write(query, standings_);
+      winners_.write(items.index[lane], standings_);
     }
   }
 

@@ -13,6 +13,8 @@ _MIN_STEP_QUERIES = 256
 # Larger steps than for ranges, because each one streams the whole index from memory.
 _STEPS_AT_ONCE = 20
 _SURELY_QUICK_PAIRS = 2**22
+# Adding and subtracting this rounds a leakage to 48 binary places, so that none at all gives 0.
+_NOISE_SHIFTER = 16.0
 
 
 def scan(indexes: Indexes, queries: Queries, execution: Execution) -> Best:
@@ -21,9 +23,11 @@ def scan(indexes: Indexes, queries: Queries, execution: Execution) -> Best:
     size = storage.shape[0]
     if count == 0:
         return np.empty((0, queries.k), np.int64), np.empty((0, queries.k))
+    if queries.objective is Objective.ALIGNED:
+        best, cost = scan_ranges(storage, queries, execution)
+        return best, (cost + _NOISE_SHIFTER) - _NOISE_SHIFTER
     indexed = None
-    is_plain = execution.checkpoint is None and execution.client is None
-    if is_plain and queries.objective is not Objective.ALIGNED:
+    if execution.checkpoint is None and execution.client is None:
         indexed = indexes.get(queries.objective is not Objective.DISTANCE, count, threads)
     if indexed is None:
         return scan_ranges(storage, queries, execution)
