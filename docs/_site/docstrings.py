@@ -6,6 +6,7 @@ import re
 from docutils import nodes
 from public import DOCS, OBJECTS, full_name
 from sphinx import addnodes
+from sphinx.util import logging
 
 _MAX_FIELDS_IN_SIGNATURE = 8
 _COLON = "\N{OBJECT REPLACEMENT CHARACTER}"
@@ -76,7 +77,8 @@ def _link_names(app, doctree):
 
 def _check_coverage(app, env):
     if missing := sorted(set(OBJECTS) - set(env.get_domain("py").objects)):
-        raise ValueError(f"add {', '.join(missing)} to the first column of a table in api.md")
+        names = ", ".join(name.removeprefix("coopfeed.") for name in missing)
+        logging.getLogger(__name__).warning(f"add {names} to a table's first column in api.md")
 
 
 def setup(app):
