@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import coopfeed as cf
+from coopfeed import search_by_rate
 from coopfeed.reference import gaussians
-from coopfeed.schemes.link import _search, search_by_rate
+from coopfeed.schemes.link import _search
 
 pytestmark = pytest.mark.kernel
 

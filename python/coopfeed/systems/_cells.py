@@ -96,7 +96,7 @@ class SingleLink(Cell):
         >>> import coopfeed as cf
         >>> link = cf.SingleLink(num_tx=4, num_rx=2, num_streams=1)
         >>> result = cf.simulate(link, bits=6, snr_db=10, trials=20_000)
-        >>> round(float(result.sum_rate.mean[0]), 1)
+        >>> round(float(result.sum_rate[0]), 1)
         5.6
 
     References:
@@ -143,7 +143,7 @@ class Downlink(Cell):
         >>> import coopfeed as cf
         >>> cell = cf.Downlink(num_tx=4, num_users=4, num_rx=1)
         >>> result = cf.simulate(cell, bits=6, snr_db=10, trials=20_000)
-        >>> round(float(result.sum_rate.mean[0]), 1)
+        >>> round(float(result.sum_rate[0]), 1)
         3.1
 
     References:
