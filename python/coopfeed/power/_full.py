@@ -10,5 +10,15 @@ from coopfeed.systems import Gains
 
 
 def full(gains: Gains, max_power: float) -> RealArray:
-    """Per-stream powers ``(..., U)`` with every transmitter at ``max_power``."""
+    """Every transmitter at ``max_power``, whatever the `Gains`.
+
+    Returns:
+        Per-stream powers ``(..., U)``.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> gains = cf.Gains([[9.0], [1.0]], [[[0, 0.5]], [[2.0, 0]]])  # two users, one stream each
+        >>> cf.power.full(gains, 10.0).tolist()
+        [10.0, 10.0]
+    """
     return np.full(check_shapes(gains), check_max_power(max_power))

@@ -40,6 +40,15 @@ def margin(gains: Gains, max_power: float, *, tau: float = PAPER_TAU) -> RealArr
 
     Returns:
         Per-stream powers ``(..., U)``.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> gains = cf.Gains([[9.0], [1.0]], [[[0, 0.5]], [[2.0, 0]]])  # two users, one stream each
+        >>> cf.power.margin(gains, 10.0, tau=2.0).tolist()  # 2/2.0 and 2/0.5
+        [1.0, 4.0]
+
+    References:
+        Huang and Zhang (2012), section IV-A.
     """
     num_users = check_shapes(gains)[-1]
     max_power, tau = check_max_power(max_power), check_tau(tau)
@@ -57,10 +66,22 @@ def margin(gains: Gains, max_power: float, *, tau: float = PAPER_TAU) -> RealArr
 
 
 def margin_rate(gains: Gains, powers: ArrayLike, tau: float = PAPER_TAU) -> RealArray:
-    """The paper's A_IM, ``(...)``: the sum rate in bit/s/Hz if all interference were ``tau``.
+    """The paper's A_IM: the sum rate if every stream's interference were ``tau``.
 
     It is a lower bound on the true rate at the ``powers`` ``(..., U)`` that `margin` gives for
     this ``tau``, provided that a link's own streams do not interfere.
+
+    Returns:
+        Sum rates ``(...)`` in bit/s/Hz.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> gains = cf.Gains([[9.0], [1.0]], [[[0, 0.5]], [[2.0, 0]]])  # two users, one stream each
+        >>> round(float(cf.power.margin_rate(gains, [1.0, 3.0], tau=2.0)), 6)  # log2(4) + log2(2)
+        3.0
+
+    References:
+        Huang and Zhang (2012), section IV-A.
     """
     shape = check_shapes(gains)
     scaled = as_powers(powers, shape) / (1 + check_tau(tau))

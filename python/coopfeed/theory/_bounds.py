@@ -35,7 +35,7 @@ def cross_gains(system: System) -> RealArray:
 def stream_interference_bound(
     channels: ArrayLike, system: System, quantization_error: ArrayLike, *, power: ArrayLike = 1.0
 ) -> RealArray:
-    """``ν·Np·P·λ·ε``, which no stream's interference exceeds, ``(..., 2)`` by receiver.
+    """``ν·Np·P·λ·ε``, which no stream's interference exceeds.
 
     λ is the cross channel's eigenvalue of order K − Ne + 1. The bound is zero for a system whose
     receivers null the interference without feedback.
@@ -45,6 +45,18 @@ def stream_interference_bound(
         system: Of two users.
         quantization_error: ε, a number or ``(..., 2)`` by transmitter.
         power: Per-stream power, a number or ``(..., 2)`` by transmitter.
+
+    Returns:
+        Powers ``(..., 2)`` by receiver, relative to the noise.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> channels = cf.Rayleigh().sample(cf.System(), trials=100)
+        >>> cf.theory.stream_interference_bound(channels, cf.System(), 0.25, power=10).shape
+        (100, 2)
+
+    References:
+        Huang and Zhang (2012), section III-B.
     """
     cross = _cross_channels(channels, system)
     errors = check_quantization_error(quantization_error)
@@ -60,7 +72,21 @@ def stream_interference_bound(
 def interference_bound(
     channels: ArrayLike, system: System, quantization_error: ArrayLike, *, power: ArrayLike = 1.0
 ) -> RealArray:
-    """The bound on the interference summed over streams: M times `stream_interference_bound`."""
+    """The bound on the interference summed over streams: M times `stream_interference_bound`.
+
+    Returns:
+        Powers ``(..., 2)`` by receiver, relative to the noise.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> import numpy as np
+        >>> channels = np.tile(np.eye(3, 6), (2, 2, 1, 1))  # every eigenvalue is 1
+        >>> cf.theory.interference_bound(channels, cf.System(), 0.1).round(6).tolist()  # M·ν·Np·ε
+        [0.3, 0.3]
+
+    References:
+        Huang and Zhang (2012), section III-B.
+    """
     bound = stream_interference_bound(channels, system, quantization_error, power=power)
     return bound * system.num_streams
 
@@ -68,7 +94,7 @@ def interference_bound(
 def redesigned_interference_bound(
     channels: ArrayLike, system: System, inner_precoders: ArrayLike, *, power: ArrayLike = 1.0
 ) -> RealArray:
-    """The bound on the summed interference once the inner equalizer avoids H·F, ``(..., 2)``.
+    """The bound on the summed interference once the inner equalizer avoids H·F.
 
     It is ν·P times the sum of the Ne smallest eigenvalues of H·F·Fᴴ·Hᴴ, by receiver.
 
@@ -77,6 +103,20 @@ def redesigned_interference_bound(
         system: Of two users.
         inner_precoders: The quantized inner precoders F, ``(..., 2, L, Np)`` by transmitter.
         power: Per-stream power, a number or ``(..., 2)`` by transmitter.
+
+    Returns:
+        Powers ``(..., 2)`` by receiver, relative to the noise.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> import numpy as np
+        >>> channels = np.tile(np.eye(3, 6), (2, 2, 1, 1))  # only three antennas are heard
+        >>> inner = [np.eye(6)[:, :3], np.eye(6)[:, 3:]]  # transmitter 1 avoids them
+        >>> cf.theory.redesigned_interference_bound(channels, cf.System(), inner).round(6).tolist()
+        [0.0, 1.5]
+
+    References:
+        Huang and Zhang (2012), section III-B.
     """
     cross = _cross_channels(channels, system)
     precoders = as_complex("inner_precoders", inner_precoders, "L, Np")
@@ -92,10 +132,25 @@ def redesigned_interference_bound(
 
 
 def sum_rate_bound(gains: Gains, power: ArrayLike) -> RealArray:
-    """The paper's lower bound A on the sum rate in bit/s/Hz, ``(...)``.
+    """The paper's lower bound A on the sum rate.
 
     Every stream's interference is put at ``gains.bound``. ``power`` is per stream, a number or
     ``(..., U)``. The mean over realizations bounds the throughput.
+
+    Returns:
+        Sum rates ``(...)`` in bit/s/Hz.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> channels = cf.Rayleigh().sample(cf.System(), trials=100)
+        >>> link = cf.design(channels, cf.System(), codebook=cf.Codebook.random(6, 3, bits=8))
+        >>> bound = link.interference_bound
+        >>> gains = cf.gains(channels, link.precoders, link.equalizers, bound=bound)
+        >>> bool((cf.theory.sum_rate_bound(gains, 100.0) <= gains.sum_rate(100.0)).all())
+        True
+
+    References:
+        Huang and Zhang (2012), section IV-B.
     """
     check_shapes(gains)
     bound = None if gains.bound is None else checked(gains, "bound")

@@ -26,10 +26,21 @@ _SPLINE_STEP = 0.125
 
 
 def perfect_sum_rate(system: System, snr_db: ArrayLike) -> RealArray | float:
-    """Mean sum rate in bit/s/Hz with perfect feedback, in the shape of ``snr_db``.
+    """The mean sum rate with perfect feedback, at a per-stream power of ``snr_db``.
 
     It is ``U·Σ_{l≤M} E[log2(1 + P·λ_l)]`` over the eigenvalues of an Ne × Np channel: the rate of
     the paper's design once all interference is nulled.
+
+    Returns:
+        Rates in bit/s/Hz, in the shape of ``snr_db``.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> cf.theory.perfect_sum_rate(cf.System(), [0, 20]).round(1).tolist()
+        [8.8, 33.7]
+
+    References:
+        Huang and Zhang (2012), section III-A.
     """
     check_system(system, two_users=False)
     return _unwrap(system.num_users * _link_rate(system, _log_power(snr_db)))
@@ -42,7 +53,7 @@ def margin_rate_limit(
     quantization_error: ArrayLike | None = None,
     tau: float = PAPER_TAU,
 ) -> float:
-    """Lemma 2: the mean of A_IM in bit/s/Hz as the power limit grows without bound.
+    """Lemma 2: the mean of A_IM as the power limit grows without bound.
 
     It is ``Σ_users Σ_{l≤M} E[log2(1 + τ·λ_l / ((1 + τ)·Np·ν·λ̌·ε))]``, where λ̌ is the eigenvalue
     of order K − Ne + 1 of the K × L cross channel. Without residual interference it is infinite.
@@ -52,6 +63,17 @@ def margin_rate_limit(
         bits: ε is that of a random codebook of this many bits, where `mean_distortion` holds.
         quantization_error: Instead of ``bits``, equally likely values of ε from any codebook.
         tau: The interference margin.
+
+    Returns:
+        A rate in bit/s/Hz.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> round(cf.theory.margin_rate_limit(cf.System(), bits=8), 2)
+        2.96
+
+    References:
+        Huang and Zhang (2012), Lemma 2.
     """
     check_system(system)
     tau = check_tau(tau)
@@ -84,7 +106,7 @@ def margin_rate_limit(
 
 
 def required_bits(system: System, snr_db: ArrayLike, loss: float) -> RealArray | float:
-    """The corollary's number of feedback bits, not rounded, in the shape of ``snr_db``.
+    """The corollary's number of feedback bits.
 
     ``B = Z·log2(ν·P·Ne·E[λ̌]·Γ(1/Z) / (Z·β^(1/Z)·(2^(c/2Ne) − 1)))`` suffices, with room to spare,
     to come within ``loss`` of `perfect_sum_rate` at full power. λ̌ is the eigenvalue of order
@@ -95,6 +117,17 @@ def required_bits(system: System, snr_db: ArrayLike, loss: float) -> RealArray |
         system: Of two users.
         snr_db: Per-stream power over noise, a number or an array.
         loss: The allowed loss c of sum rate, in bit/s/Hz.
+
+    Returns:
+        Bits of each message, not rounded, in the shape of ``snr_db``.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> cf.theory.required_bits(cf.System(), [10, 20], loss=1).round().tolist()
+        [98.0, 128.0]
+
+    References:
+        Huang and Zhang (2012), the corollary of section V.
     """
     check_system(system)
     log_power, loss = _log_power(snr_db), check_real("loss", loss, positive=True)

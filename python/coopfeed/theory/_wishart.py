@@ -21,13 +21,40 @@ _COUNT_SPREAD = 6.0
 
 
 def wishart_cdf_exponent(rows: int, columns: int, k: int) -> int:
-    """Lemma 1's d_k, in ``P(λ_k < x) = a_k·x^d_k + o(x^d_k)``."""
+    """How rarely an eigenvalue is small: d_k in ``P(λ_k < x) = a_k·x^d_k + o(x^d_k)``.
+
+    λ_k is the k-th largest eigenvalue of H·Hᴴ, counted from 1, for a Rayleigh channel H of
+    ``rows × columns`` entries.
+
+    Returns:
+        The whole number d_k, which is also the diversity order of that eigenvalue.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> [cf.theory.wishart_cdf_exponent(3, 3, k) for k in (1, 2, 3)]
+        [9, 4, 1]
+
+    References:
+        Ordóñez et al. (2007), quoted as Lemma 1 by Huang and Zhang (2012).
+    """
     large, small, k = _check_order(rows, columns, k)
     return (large - k + 1) * (small - k + 1)
 
 
 def log_wishart_cdf_coefficient(rows: int, columns: int, k: int) -> float:
-    """Natural logarithm of Lemma 1's a_k, from closed forms of its two determinants."""
+    """The natural logarithm of `wishart_cdf_coefficient`.
+
+    Returns:
+        ln a_k, also where float64 cannot hold a_k.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> round(cf.theory.log_wishart_cdf_coefficient(3, 3, k=1), 3)  # ln(1/8640)
+        -9.064
+
+    References:
+        Ordóñez et al. (2007), quoted as Lemma 1 by Huang and Zhang (2012).
+    """
     large, small, k = _check_order(rows, columns, k)
     excess, below = large - small, small - k + 1
     # |A(k)| is a Hankel determinant of factorials and |B(k)|/d_k is a Selberg integral.
@@ -41,7 +68,22 @@ def log_wishart_cdf_coefficient(rows: int, columns: int, k: int) -> float:
 
 
 def wishart_cdf_coefficient(rows: int, columns: int, k: int) -> float:
-    """Lemma 1's a_k. Raises ValueError where float64 cannot hold it."""
+    """The factor a_k in the law that `wishart_cdf_exponent` states.
+
+    Returns:
+        The positive number a_k.
+
+    Raises:
+        ValueError: If float64 cannot hold it.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> round(cf.theory.wishart_cdf_coefficient(3, 3, k=2), 6)
+        0.5
+
+    References:
+        Ordóñez et al. (2007), quoted as Lemma 1 by Huang and Zhang (2012).
+    """
     logarithm = log_wishart_cdf_coefficient(rows, columns, k)
     if not math.log(sys.float_info.min) < logarithm < math.log(sys.float_info.max):
         raise ValueError(
@@ -52,7 +94,16 @@ def wishart_cdf_coefficient(rows: int, columns: int, k: int) -> float:
 
 
 def mean_wishart_eigenvalue(rows: int, columns: int, k: int) -> float:
-    """E[λ_k] for a ``rows × columns`` matrix, by quadrature of its exact distribution."""
+    """The mean k-th largest eigenvalue of H·Hᴴ, for a ``rows × columns`` Rayleigh channel H.
+
+    Returns:
+        E[λ_k], a power gain, by quadrature of its exact distribution.
+
+    Examples:
+        >>> import coopfeed as cf
+        >>> [round(cf.theory.mean_wishart_eigenvalue(2, 2, k), 6) for k in (1, 2)]
+        [3.5, 0.5]
+    """
     large, small, k = _check_order(rows, columns, k)
     values, weights = eigenvalue_rule(large, small, k, k)
     return float(weights @ values)
