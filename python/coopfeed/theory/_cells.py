@@ -16,6 +16,9 @@ def beamforming_gain(num_tx: int, bits: float) -> float:
 
     It is ``L·(1 − N·Beta(N, L/(L − 1)))`` with N = 2^B: 1 without feedback, and L in the limit.
 
+    Returns:
+        A power gain from 1 to L, not in dB.
+
     Examples:
         >>> import coopfeed as cf
         >>> round(cf.theory.beamforming_gain(num_tx=4, bits=6), 3)
@@ -29,9 +32,12 @@ def beamforming_gain(num_tx: int, bits: float) -> float:
 
 
 def zero_forcing_rate(num_tx: int, power: float) -> float:
-    """Each user's mean rate in bit/s/Hz, for L single-antenna users and perfect feedback.
+    """Each user's mean rate, for L single-antenna users and perfect feedback.
 
     It is ``log2(e)·exp(L/P)·E1(L/P)``, for unit beams that share the total power P (not in dB).
+
+    Returns:
+        The rate of one user, in bit/s/Hz.
 
     Examples:
         >>> import coopfeed as cf
@@ -51,12 +57,15 @@ def zero_forcing_rate(num_tx: int, power: float) -> float:
 
 
 def zero_forcing_loss_bound(num_tx: int, bits: float, power: float, num_streams: int = 1) -> float:
-    """The most that B bits cost each user of a full cell, in bit/s/Hz, against perfect feedback.
+    """The most that B bits cost each user of a full cell, against perfect feedback.
 
     The cell has L/M users of M antennas each, who share the total power P (not in dB). For M = 1
     the bound is ``log2(1 + P·2^(−B/(L − 1)))``: so the loss stays fixed if B grows by L − 1 with
     every 3 dB. For block diagonalization it is ``M·log2(1 + P·D/M)``, with D the
     `mean_distortion` on G(L, M). The true loss is about half of this.
+
+    Returns:
+        A bound on the loss of one user, in bit/s/Hz.
 
     Examples:
         >>> import coopfeed as cf
@@ -81,6 +90,9 @@ def combining_error(num_tx: int, num_rx: int, bits: float) -> float:
     """The mean sin² of the quantization angle, if a user combines its K antennas to reduce it.
 
     That sin² is the least of 2^B independent Beta(L − K, K) variables, and 0 once K reaches L.
+
+    Returns:
+        A squared chordal distance, from 0 to 1.
 
     Examples:
         >>> import coopfeed as cf
