@@ -12,6 +12,7 @@ import numpy as np
 from coopfeed import reference
 from coopfeed._core.linalg import adjoint
 from coopfeed.benchmarks._approximate import approximate_contest
+from coopfeed.benchmarks._cells import CASES as CELL_CASES
 from coopfeed.benchmarks._contest import Case, Contender, Contest, fastest, has
 from coopfeed.benchmarks._search import search_contest
 from coopfeed.benchmarks._staged import CASES as STAGED_CASES
@@ -128,6 +129,7 @@ CASES = (
     Case("simulation B=8, MMSE", None, partial(_simulation, True, receiver="mmse")),
     Case("simulation B=8, margin", None, partial(_simulation, True, power_control="margin")),
     Case("simulation B=16", None, partial(_simulation, True, 16, 2000)),
+    *CELL_CASES,
 )
 
 

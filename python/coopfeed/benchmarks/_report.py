@@ -16,7 +16,7 @@ from coopfeed.benchmarks._contest import Case, Contender, Contest, has
 from coopfeed.results import Row
 
 HEADER = (
-    f"{'work':<40}{'coopfeed':>19}  {'ratio':>6}  {'fastest peer':<20}  index build (ours, peer)"
+    f"{'work':<44}{'coopfeed':>19}  {'ratio':>6}  {'fastest peer':<20}  index build (ours, peer)"
 )
 _OPTIONAL_PEERS = {"FAISS": ("faiss",), "ONNX Runtime": ("onnxruntime", "onnx")}
 
@@ -97,7 +97,7 @@ def format_row(row: Row) -> str:
     scale, prefix = next(
         (s, p) for s, p in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")) if rate >= s or s == 1
     )
-    line = f"{row['work']:<40}{f'{rate / scale:g}{prefix} ' + row['unit'] + '/s':>19}"
+    line = f"{row['work']:<44}{f'{rate / scale:g}{prefix} ' + row['unit'] + '/s':>19}"
     if row["ratio"] is not None:
         line += f"  {format_ratio(row['ratio']):>5}x  {describe_peer(row):<20}"
     if None not in (row["build_seconds"], row["peer_build_seconds"]):
