@@ -89,7 +89,7 @@ COOPFEED_INLINE void embed_rough(const Encoding& encoding, const HelmertWeights&
   } else {
     with_length(encoding.rank, embed);
   }
-  std::fill(out + rows * rows - 1, out + encoding.dimension(), 0);
+  std::fill(out + std::ptrdiff_t{rows} * rows - 1, out + encoding.dimension(), 0);
 }
 
 // The step is the inverse of a float, so that rounding may multiply by that.

@@ -31,6 +31,8 @@ constexpr int kMostUnrolledPairs = 15;
 constexpr int kLargestSum = 32760;
 constexpr int kSpanBlocks = int8::kSpan / int8::kBlock;
 
+using WrappingShorts = std::uint16_t __attribute__((vector_size(sizeof(int8::Shorts))));
+
 // Positive if any lane is set, and otherwise zero.
 COOPFEED_INLINE std::int16_t flag_of(int8::Shorts mask) {
 #ifdef COOPFEED_AVX2
@@ -54,9 +56,12 @@ __attribute__((noinline)) void flag_blocks(const std::uint8_t* heads, const int8
     const auto sums = int8::dot_block<HeadScreen::kGroup>(
         heads, pairs, {row, row + 1, row + 2, row + 3, row + 4, row + 5});
     for (int member = 0; member < HeadScreen::kGroup; ++member) {
+      // dot_block() adds a row's bias only where codes have an offset.
+      const auto bias = static_cast<std::uint16_t>(kCodeOffset == 0 ? row[member] : 0);
       int8::Shorts passed{};
       for (int v = 0; v < int8::kVectors; ++v) {
-        passed |= sums[member][v] > energies[v];
+        const WrappingShorts sum = reinterpret_cast<WrappingShorts>(sums[member][v]) + bias;
+        passed |= reinterpret_cast<int8::Shorts>(sum) > energies[v];
       }
       flags[member * kSpanBlocks + block] = flag_of(passed);
     }
@@ -248,7 +253,6 @@ COOPFEED_KERNEL bool HeadScreen::write_limits(const Tile& tile, const std::vecto
 
 // Side by side the heads fit the L1 cache, which whole codewords do not.
 COOPFEED_KERNEL void HeadScreen::copy_heads(const Tile& tile) {
-  using Unsigned = std::uint16_t __attribute__((vector_size(sizeof(int8::Shorts))));
   const int8::Shorts ratio =
       int8::splat(static_cast<std::int16_t>(std::rint(0x1p14 * tile.step / step_)));
   const std::ptrdiff_t block_bytes = encoding_.bytes(int8::kBlock);
@@ -260,7 +264,7 @@ COOPFEED_KERNEL void HeadScreen::copy_heads(const Tile& tile) {
     std::array<int8::Shorts, int8::kVectors> sums{};
     for (int pair = 0; pair < pairs; ++pair) {
       for (int8::Shorts& sum : sums) {
-        Unsigned both;
+        WrappingShorts both;
         std::memcpy(&both, codes, sizeof both);
         std::memcpy(head, &both, sizeof both);
         codes += sizeof both;

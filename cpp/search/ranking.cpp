@@ -12,13 +12,14 @@ constexpr auto kEarlier = [](const Ranked& a, const Ranked& b) { return a.index 
 
 }  // namespace
 
-void Standings::spill() {
+// The work on lists is not inlined: it would swell the kernels, where it is rare.
+__attribute__((noinline)) void Standings::spill() {
   if (sole_.index >= 0) {
     entries_.push_back(std::exchange(sole_, kNobody));
   }
 }
 
-void Standings::insert(Ranked entry) {
+__attribute__((noinline)) void Standings::insert(Ranked entry) {
   if (entries_.size() < k_) {
     entries_.push_back(entry);
     std::push_heap(entries_.begin(), entries_.end(), kCheaper);
@@ -71,7 +72,7 @@ void Standings::prune() {
   prune_at_ = 2 * std::max(k_, entries_.size()) + kSpare;
 }
 
-const std::vector<Ranked>& Standings::finish() {
+__attribute__((noinline)) const std::vector<Ranked>& Standings::finish() {
   if (entries_.size() > k_) {
     prune();
   }
@@ -106,7 +107,8 @@ void Standings::order_ties() {
   }
 }
 
-void Winners::write(std::int64_t query, const std::vector<Ranked>& ranked) const {
+__attribute__((noinline)) void Winners::write(std::int64_t query,
+                                              const std::vector<Ranked>& ranked) const {
   const auto count = static_cast<std::int64_t>(ranked.size());
   for (std::int64_t place = 0; place < k; ++place) {
     const Ranked entry = place < count ? ranked[place] : kNobody;

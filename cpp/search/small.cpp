@@ -45,6 +45,11 @@ class OneTile {
       blocks[lane] = int8::blocks_above(scores(lane), tile_.count, limits[lane]);
     }
     for (int lane = 0; lane < items.count; ++lane) {
+      if (blocks[lane] == 0) {
+        winners_.index[items.index[lane]] = tile_.first + leaders.index[lane];
+        winners_.cost[items.index[lane]] = distances[lane];
+        continue;
+      }
       standings_.reset(1);
       standings_.add({distances[lane], tile_.first + leaders.index[lane]});
       const auto challenge = [&](std::ptrdiff_t rival) {

@@ -122,6 +122,19 @@ def test_a_winner_whose_head_is_at_the_bar(rng, shape, angle, indexed):
     np.testing.assert_array_equal(found[:, 0], nearest)
 
 
+@pytest.mark.parametrize("rank", [3, 4])
+def test_a_query_whose_head_is_zero(rng, rank):
+    """Its projector is a multiple of the identity on the first antennas."""
+    queries = np.concatenate([haar(rng, 100, rank, rank), haar(rng, 100, rank, rank)], 1) / 2**0.5
+    words = seeded((2 * rank, rank), 0, 3000)[1]
+    words[::30] = turn_first_column(rng, queries, 0.1)
+    ceilings = distances(words[::30], queries)
+    found, _ = kernels.Source.stored(words).search(
+        None, queries, Objective.DISTANCE, 1, 1, ceilings
+    )
+    np.testing.assert_array_equal(found[:, 0], range(0, 3000, 30))
+
+
 @pytest.mark.parametrize("k", [1, 3])
 def test_heads_with_bars_of_every_height_and_a_crowded_stretch(rng, k):
     """The first queries promise a short head; others have no bar, or no preference at all."""
