@@ -1,4 +1,9 @@
+import os
+
 import numpy as np
+import pytest
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or devices")
 
 
 def gaussian(rng, *shape):

@@ -130,3 +130,34 @@ def test_feedback_with_memory_reports_its_steady_state_and_settling(tmp_path):
 def test_settings_that_the_channels_cannot_serve(settings, message):
     with pytest.raises(ValueError, match=message):
         cf.simulate(**settings)
+
+
+@pytest.mark.parametrize("policy", ["margin", "gradient"])
+@pytest.mark.parametrize("settings", [{"delay": 1}, {"pilot_snr_db": 250}])
+def test_power_control_keeps_its_rule(policy, settings):
+    frozen = {"channels": cf.GaussMarkov(1, num_slots=2), "trials": 20, "power_control": policy}
+    found, expected = (cf.simulate(**frozen, **AT_20_DB, **more) for more in (settings, {}))
+    np.testing.assert_allclose(found.sum_rate, expected.sum_rate, rtol=1e-5)
+
+
+def test_a_function_whose_receiver_is_replaced_says_so():
+    moving = {"channels": "jakes:0.9,slots=2", "trials": 5, "delay": 1, **AT_20_DB}
+    mine = cf.simulate(scheme=lambda h, s, book: cf.design(h, s, book), **moving)
+    assert mine.label.endswith("MMSE")
+    np.testing.assert_allclose(mine.sum_rate, cf.simulate(receiver="mmse", **moving).sum_rate)
+
+
+def test_a_comparison_pairs_the_same_slots(rng):
+    fading = gaussian(rng, 30, 8, 2, 2, 3, 6) * np.geomspace(1, 0.05, 8)[:, None, None, None, None]
+    schemes = ["cooperative", "cooperative:feedback=differential", "no-csit:delay=1"]
+    found = cf.compare(schemes=schemes, channels=fading, keep="time", snr_db=10)
+    assert {result.config["warmup"] for result in found} == {4}
+    assert abs(found.difference(0, 1)[0]) < 0.3
+
+
+def test_a_rate_that_still_rises_is_no_steady_state():
+    frozen = {"channels": cf.GaussMarkov(1, num_slots=8), "feedback": "differential", "trials": 10}
+    early, late = (cf.simulate(warmup=slots, **frozen, **AT_20_DB) for slots in (1, 4))
+    assert late.settling_slots is None
+    assert "still rising" in str(late)
+    assert late.quantization_error < 0.8 * early.quantization_error

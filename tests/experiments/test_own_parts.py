@@ -254,3 +254,55 @@ def test_what_cannot_be_recognised_is_refused_with_the_remedy():
     model.fingerprint = "second"
     with pytest.raises(ValueError, match="another configuration"):
         cf.simulate(trials=10, checkpoint="c", channels=model)
+
+
+def fed_back(request):
+    u, _, vh = cf.svd(request.direct_channels)
+    return cf.Link(request.feed_back(adjoint(vh[..., :2, :]))[2], u[..., :2])
+
+
+def by_codebook(channels, system, codebook):
+    inner = codebook.quantize(adjoint(cf.svd(channels[:, [1, 0], [0, 1]]).Vh[..., 3:, :]))[2]
+    return cf.Link(inner[..., :2], np.ones((len(channels), 2, 3, 2)))
+
+
+def test_feedback_that_is_used_is_never_free():
+    scheme = cf.Scheme(fed_back, lambda system, options: (6, 2))
+    assert cf.simulate(bits=5, scheme=scheme, **QUICK).feedback_bits == 10
+    assert cf.simulate(codebook=Packed(), scheme=by_codebook, **QUICK).feedback_bits == 10
+    with pytest.raises(ValueError, match="has no codebook_shape"):
+        cf.simulate(bits=5, scheme=cf.Scheme(fed_back), **QUICK)
+    with pytest.raises(ValueError, match=r"has norm 0\.3"):
+        cf.simulate(scheme=by_codebook, **QUICK, **spoiled(lambda i, d, w: (i, d, 0.3 * w)))
+
+
+@pytest.mark.parametrize(
+    ("system", "settings"),
+    [
+        (SYSTEM, {"scheme": "aligned:precoder_width=2", "codebook": "dft", "bits": "3"}),
+        (SYSTEM, {"feedback": "staged", "bits": 81}),
+        (cf.Downlink(), {"feedback": "staged", "bits": 3}),
+        (cf.Downlink(), {"codebook": "staged", "bits": 3}),
+    ],
+)
+def test_design_and_simulate_agree(system, settings):
+    def same_precoders(outcome):
+        expected = cf.design(outcome.channels, system, power=100, **settings).precoders
+        return np.isclose(outcome.link.precoders, expected).all(axis=(1, 2, 3))
+
+    result = cf.simulate(system, metrics=same_precoders, **QUICK, **settings)
+    assert result.metrics["same_precoders"].mean == 1
+
+
+def test_what_is_asked_for_and_ignored_draws_a_warning():
+    with pytest.warns(UserWarning, match="ignores feedback='staged': set csi='quantized'"):
+        cf.simulate(scheme="wmmse", feedback="staged", snr_db=0, trials=2)
+    with pytest.warns(UserWarning, match="no point of the study uses bits"):
+        study = cf.run_study({"scheme": "cooperative:bits=4", "bits": [2, 12], "trials": 2})
+    assert {result.label for result in study.results} == {"cooperative, B=4"}
+
+
+def test_a_system_takes_the_widths_that_its_new_sizes_imply():
+    assert (
+        cf.simulate(SYSTEM, num_users=3, **QUICK).config == cf.simulate(num_users=3, **QUICK).config
+    )

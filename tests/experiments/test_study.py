@@ -11,6 +11,7 @@ import pytest
 
 import coopfeed as cf
 from coopfeed.cli import main
+from tests.helpers import posix_only
 
 SYSTEM = cf.System()
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples" / "studies").glob("*.toml"))
@@ -81,7 +82,7 @@ def test_an_ascii_terminal_gets_the_table():
     Path("s.toml").write_text('trials = 10\ntitle = "Débit"\n', "utf-8")
     command = [sys.executable, "-m", "coopfeed", "run", "s.toml"]
     printed = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "ascii"})
-    assert printed.startswith(b"D\\xe9bit\nSum rate")
+    assert printed.replace(b"\r", b"").startswith(b"D\\xe9bit\nSum rate")
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
@@ -113,6 +114,7 @@ def test_a_run_replaces_only_what_it_wrote():
     assert {row["trials"] for row in rows} == {"7"}
 
 
+@posix_only
 def test_a_table_on_standard_output_keeps_its_checkpoint_in_this_folder(capfd):
     assert main(["run", str(EXAMPLES[0]), "--trials", "5", "--out", "/dev/stdout"]) == 0
     assert capfd.readouterr().out.startswith("scheme,snr_db,sum_rate")

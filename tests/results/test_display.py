@@ -90,3 +90,13 @@ def test_public_objects_have_short_reprs():
 )
 def test_the_cross_gains_that_were_understood_are_printed(gain, text):
     assert text in str(cf.simulate(cross_gain=gain, trials=2))
+
+
+def test_only_curves_that_differ_in_the_axis_alone_are_joined():
+    results = [cf.simulate(bits=b, cross_gain=g, trials=4) for b in (2, 8) for g in (0.1, 1)]
+    lines = cf.plot_results(results, against="bits").axes[0].lines
+    assert [list(line.get_xdata()) for line in lines] == [[2, 8], [2, 8]]
+    study = cf.run_study({"pilot_snr_db": [np.inf, 0, 10], "trials": 4, "snr_db": 20})
+    exact, noisy = study.plot(against="pilot_snr_db").axes[0].lines
+    assert set(exact.get_ydata()) == {cf.simulate(trials=4, snr_db=20).sum_rate[0]}
+    assert list(noisy.get_ydata()) == [result.sum_rate[0] for result in study.results[1:]]

@@ -14,7 +14,7 @@ import coopfeed as cf
 from coopfeed.cli import main
 from coopfeed.experiments._block import run_block
 from coopfeed.io import read_arrays
-from tests.helpers import gaussian
+from tests.helpers import gaussian, posix_only
 
 SYSTEM = cf.System()
 # Saves after every step, so that a kill is likely to land inside a write.
@@ -61,6 +61,7 @@ def _scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@posix_only
 def test_a_study_survives_kills(capsys):
     Path("s.toml").write_text("bits = [4, 6]\ntrials = 300_500\nsnr_db = [0, 20]\n")
     interrupt(
@@ -83,6 +84,7 @@ def test_a_study_survives_kills(capsys):
 
 
 @pytest.mark.slow
+@posix_only
 def test_a_search_survives_kills():
     words = ["search", "--bits", "22", "--num-queries", "20", "--k", "3"]
     checkpointed = [*words, "--checkpoint", "c", "--out", "resumed.npz"]
@@ -95,6 +97,7 @@ def test_a_search_survives_kills():
         )
 
 
+@posix_only
 def test_a_full_disk_loses_nothing():
     cf.simulate(SYSTEM, trials=4000, checkpoint="c")
     before = Path("c").read_bytes()
@@ -132,6 +135,7 @@ def test_a_second_process_on_the_same_output_is_refused(capsys):
 
 
 @pytest.mark.parametrize("steps", ["die()", "rename(source, target); die()"])
+@posix_only
 def test_a_kill_while_the_output_is_replaced(steps):
     words = ["simulate", "--checkpoint", "c", "--out", "r.npz", "--trials"]
     assert main([*words, "100"]) == 0
@@ -282,11 +286,14 @@ def test_an_edited_grid_keeps_its_finished_curves(monkeypatch):
     assert run(bits=[3]) == [3]
     assert run(bits=[2, 3, 4, 6]) == []
     assert run(bits=4, receiver=["mmse", "own"]) == [4]
+    assert run(scheme=["eigenbeam", "no-csit"]) == [None, None]
+    assert run(bits=[2, 6]) == []
     with pytest.raises(ValueError, match="another configuration"):
         run(bits=[2, 4], seed=1)
 
 
 @pytest.mark.slow
+@posix_only
 def test_a_schedulers_signal_saves_and_cleans_up():
     words = ["simulate", "--trials", "1e9", "--checkpoint", "c", "--out", "r.csv"]
     with start(words) as child:

@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import signal
 import socket
 import sys
 import time
@@ -144,7 +143,7 @@ def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
         calls.append(None)
         if len(calls) == 3 and not marker.exists():
             marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)
         return max_power
 
     settings = {"system": SYSTEM, "snr_db": 20, "trials": 40_000}

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import coopfeed as cf
-from coopfeed.schemes._registry import SCHEMES
 from tests.helpers import adjoint, gaussian
 
 
@@ -11,11 +10,9 @@ from tests.helpers import adjoint, gaussian
 def test_never_below_the_schemes_own_receiver(rng, scheme, power):
     system, channels = cf.System(), gaussian(rng, 100, 2, 2, 3, 6)
     channels[3], channels[4] = 0, gaussian(rng, 2, 2, 3, 1) * gaussian(rng, 2, 2, 1, 6)
-    shape = SCHEMES[scheme].codebook_shape(system, {})
-    book = shape and cf.Codebook.random(*shape, 6)
     ratios = {}
     for receiver in ("own", "mmse"):
-        link = cf.design(channels, system, book, scheme=scheme, receiver=receiver, power=power)
+        link = cf.design(channels, system, bits=6, scheme=scheme, receiver=receiver, power=power)
         ratios[receiver] = cf.sinr(channels, link.precoders, link.equalizers, power)
     assert ratios["own"].mean() > 0.01
     assert (np.log1p(ratios["mmse"]) >= np.log1p(ratios["own"]) - 1e-9).all()
@@ -65,7 +62,7 @@ def test_aligned_selection_reaches_its_rates_with_all_streams_on(rng):
     assert (result.ci_low >= [22.5, 26.5]).all()
     assert result.feedback_bits == 16
     book = cf.Codebook.random(6, 2, 8)
-    link = cf.design(gaussian(rng, 50, 2, 2, 3, 6), system, book, scheme="aligned")
+    link = cf.design(gaussian(rng, 50, 2, 2, 3, 6), system, bits=6, scheme="aligned")
     np.testing.assert_allclose(np.linalg.norm(link.precoders, axis=-2), 1)
     codewords = book[link.feedback_index]
     inside = codewords @ adjoint(codewords) @ link.precoders

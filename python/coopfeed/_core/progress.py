@@ -77,7 +77,7 @@ def _ticking(
         initial=done,
         desc=f"roughly {_duration(seconds)}" if seconds > 10 else None,
         unit=f" {unit}",
-        unit_scale=total is None or total >= 1000,
+        unit_scale=unit == "trials" if total is None else total >= 1000,
         leave=False,
         delay=0 if at_once else _TICK_SECONDS,
         miniters=0,

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import pickle
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, TypeVar
 
 from coopfeed import _version
@@ -46,10 +48,28 @@ def connect(address: str | None) -> Iterator[Any]:
 
 
 class _Sealed:
-    """Keeps dask from searching a large argument for tasks."""
+    """An argument that only the workers open.
+
+    Dask would search it for tasks, and a local scheduler would rebuild the user's classes.
+    """
 
     def __init__(self, content: Any) -> None:
-        self.content = content
+        import cloudpickle
+
+        try:
+            self._bytes = cloudpickle.dumps(content)
+        except (TypeError, pickle.PicklingError) as error:
+            raise TypeError(f"a part of this run cannot be sent to the cluster: {error}") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_bytes": self._bytes}
+
+    @cached_property
+    def content(self) -> Any:
+        try:
+            return pickle.loads(self._bytes)
+        except ImportError as error:
+            raise ImportError(f"a worker lacks your module: install it there ({error})") from None
 
 
 def _keep(sealed: _Sealed) -> _Sealed:

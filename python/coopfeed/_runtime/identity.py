@@ -20,6 +20,9 @@ import numpy as np
 
 from coopfeed._core.checks import as_numeric
 
+_CONTAINERS = (list, tuple, set, frozenset, Mapping)
+_NAMESPACES = (Namespace, SimpleNamespace)
+
 
 def is_built_in(part: object) -> bool:
     """Whether this is one of our own objects, whose output needs no checking."""
@@ -69,11 +72,28 @@ class _Walk:
     def _is_own(self, module: str | None) -> bool:
         if self._shallow:
             return module == self._home
-        is_ours = (module or "").partition(".")[0] == "coopfeed"
-        return not is_ours and (module == self._home or not _is_installed(module))
+        package = (module or "").partition(".")[0]
+        if package in ("coopfeed", "builtins"):
+            return False
+        return module == self._home or not _is_installed(module)
 
     def parts(self, value: Any) -> Iterator[Any]:
         """What ``value`` is made of."""
+        yield from self._content(value)
+        if not self._shallow and self._adds_to_its_base(value):
+            attributes = getattr(value, "__dict__", {}).items()
+            yield from (type(value), {k: v for k, v in attributes if not _is_our_state(k, v)})
+
+    def _adds_to_its_base(self, value: Any) -> bool:
+        """Whether this is the user's subclass or wrapper of something with a rule of its own."""
+        if isinstance(value, type) or not self._is_own(type(value).__module__):
+            return False
+        if self._has_fingerprint(value):
+            stated = inspect.getattr_static(value, "fingerprint")
+            return getattr(stated, "__module__", "").partition(".")[0] == "coopfeed"
+        return isinstance(value, _CONTAINERS) or hasattr(value, "__wrapped__")
+
+    def _content(self, value: Any) -> Iterator[Any]:
         if self._has_fingerprint(value):
             stated = value.fingerprint
             yield stated() if callable(stated) else stated
@@ -93,20 +113,20 @@ class _Walk:
             yield from self._function_parts(value)
         elif isinstance(value, type) and self._is_own(value.__module__):
             yield from value.__bases__
-            yield {k: v for k, v in vars(value).items() if self._counts(k)}
+            yield {name: item for name, item in vars(value).items() if self._counts(name, item)}
         elif isinstance(value, property):
             yield value.fget
         elif inspect.ismodule(value) or isinstance(value, type):
             yield value.__name__
+            if not self._shallow and inspect.ismodule(value) and self._is_own(value.__name__):
+                yield {k: v for k, v in sorted(vars(value).items()) if not k.startswith("__")}
         elif callable(value) and hasattr(value, "__wrapped__"):
             yield value.__wrapped__
         elif is_dataclass(value):
             yield from (type(value), self._fields(value))
         elif not self._shallow:
             yield from self._state(value)
-        elif self._is_own(type(value).__module__) or isinstance(
-            value, (Namespace, SimpleNamespace)
-        ):
+        elif self._is_own(type(value).__module__) or isinstance(value, _NAMESPACES):
             yield from (type(value), getattr(value, "__dict__", None))
         else:
             yield getattr(value, "__name__", type(value).__name__)
@@ -117,10 +137,19 @@ class _Walk:
         is_container = isinstance(value, type) or inspect.ismodule(value)
         return not is_container and inspect.getattr_static(value, "fingerprint", None) is not None
 
-    def _counts(self, attribute: str) -> bool:
-        if attribute in ("_abc_impl", "_is_protocol") and not self._shallow:
-            return False
-        return attribute == "__call__" or not attribute.startswith("__")
+    def _counts(self, name: str, item: Any) -> bool:
+        """Whether a class's attribute is the user's work, and not Python's bookkeeping."""
+        if self._shallow:
+            return name == "__call__" or not name.startswith("__")
+        if not name.startswith("__"):
+            return name not in ("_abc_impl", "_is_protocol")
+        return (
+            isinstance(item, FunctionType)
+            and item.__code__.co_name in (name, "<lambda>")
+            and (
+                item.__code__.co_filename != "<string>"  # as in what dataclass writes
+            )
+        )
 
     def _members(self, members: set[Any] | frozenset[Any]) -> list[Any]:
         if self._shallow:
@@ -137,6 +166,8 @@ class _Walk:
         """Whatever a copy of ``value`` would be made from."""
         if isinstance(value, FunctionType):  # a library's, which may close over the user's values
             yield from (value.__qualname__, *_enclosed(value))
+        elif isinstance(value, (classmethod, staticmethod)):
+            yield value.__func__
         elif isinstance(value, functools.cached_property):
             yield value.func
         elif inspect.ismemberdescriptor(value) or inspect.isgetsetdescriptor(value):
@@ -165,11 +196,22 @@ class _Walk:
         steps = list(_instructions(function.__code__))
         names = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
         for name in sorted(names & function.__globals__.keys()):
-            yield (value := function.__globals__[name])
-            if inspect.ismodule(value) and not self._shallow and self._is_own(value.__name__):
-                # Of the user's own module, such as one of weights, what the function may read.
-                used = {step.argval for step in steps if step.opname.startswith("LOAD_")}
-                yield {key: item for key, item in sorted(vars(value).items()) if key in used}
+            yield function.__globals__[name]
+        if not self._shallow:
+            yield from (vars(function), *_imported(function, steps))
+
+
+def _is_our_state(name: str, value: Any) -> bool:
+    """What a built-in base class keeps, and its fingerprint already covers."""
+    return name.startswith("_") and is_built_in(value)
+
+
+def _imported(function: FunctionType, steps: list[dis.Instruction]) -> Iterator[Any]:
+    """The modules that a function imports as it runs."""
+    for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            with suppress(ImportError):  # an optional one
+                yield __import__(step.argval, function.__globals__, {}, names.argval, level.argval)
 
 
 def _enclosed(function: FunctionType) -> Iterator[Any]:
@@ -179,7 +221,7 @@ def _enclosed(function: FunctionType) -> Iterator[Any]:
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from (step for step in dis.get_instructions(code) if isinstance(step.argval, str))
+    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _instructions(constant)
@@ -187,7 +229,8 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 def _is_installed(module: str | None) -> bool:
     """Whether a module belongs to Python or to an installed package, not to the user's project."""
-    file = getattr(sys.modules.get(module or ""), "__file__", None)
+    loaded = sys.modules.get(module or "")
+    file = getattr(loaded, "__file__", None) or next(iter(getattr(loaded, "__path__", ())), None)
     if file is None:
         return module != "__main__"
     is_package = not {"site-packages", "dist-packages"}.isdisjoint(file.split(os.sep))

@@ -57,9 +57,9 @@ class Trials:
             if len(self.source) == 0:
                 raise ValueError("channels is empty: a mean rate needs at least one realization")
         elif is_built_in(self.source):
-            self.read(0, 0, 1)  # raises if the model does not fit the antennas
+            self.source.sample(self.system, 0, 0, first=0)  # raises if it does not fit
         else:
-            self._check_randomness()
+            self._check_model(self.source)
 
     @property
     def available(self) -> int | None:
@@ -110,14 +110,22 @@ class Trials:
         sample = getattr(self.source, "sample", None)
         return sample is not None and "threads" in inspect.signature(sample).parameters
 
-    def _check_randomness(self) -> None:
+    def _check_model(self, model: ChannelSource) -> None:
         """A model that repeats itself in every block would give a confident, wrong interval."""
+        try:
+            inspect.signature(model.sample).bind(None, 0, 0, first=0)
+        except TypeError as error:
+            raise TypeError(
+                f"the model's sample must take (system, trials, seed, *, first): {error}"
+            ) from None
         start, again, later = (self.read(first, 2, 1).copy() for first in (0, 0, 2))
         if not np.array_equal(start, again):
             raise ValueError(
                 "the model's sample gave other channels for the same arguments: draw them from "
                 "numpy.random.default_rng([seed, first])"
             )
+        if np.array_equal(*start) and np.array_equal(*later) and np.all(start != later):
+            raise ValueError("the model's sample gives all its trials one channel: draw each anew")
         if np.array_equal(start, later) and not np.array_equal(*start):
             raise ValueError(
                 "the model's sample ignores first, so every block of trials would be the same: "

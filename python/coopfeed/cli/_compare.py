@@ -7,9 +7,9 @@ from functools import partial
 
 from coopfeed.cli._flags import add_outputs, add_settings, settings_of
 from coopfeed.cli._long_run import add_long_run, run_experiment
-from coopfeed.cli._options import add_threads, given, real
+from coopfeed.cli._options import add_threads, given
 from coopfeed.experiments import SETTINGS, plan_comparison
-from coopfeed.results import Comparison, sweep_point
+from coopfeed.results import Comparison
 
 EXAMPLE = """
 coopfeed compare --plot ranks.png
@@ -28,9 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "aligned:precoder_width=2,receiver=mmse (default: all that the system can run)",
     )
     parser.add_argument(
-        "--rank-at", type=real, metavar="DB", help="the SNR of the ranking (the nearest to 20)"
-    )
-    parser.add_argument(
         "--rank-by", metavar="METRIC", help="sum_rate (default), or net_rate with --coherence"
     )
     add_outputs(parser)
@@ -44,13 +41,16 @@ def run(arguments: argparse.Namespace) -> None:
     experiment = plan_comparison(
         schemes, settings_of(arguments), arguments.threads, **given(arguments, "rank_by")
     )
-    sweep_point(experiment.plans[0].snr_db, at, "--rank-at")
     table = partial(Comparison.table, snr_db=at)
-    run_experiment(arguments, experiment, arguments.checkpoint, arguments.out, table, snr_db=at)
+    run_experiment(arguments, experiment, arguments.checkpoint, arguments.out, table)
 
 
 def _split_names(words: list[str] | None) -> list[str] | None:
-    """Bare names may also be separated by commas."""
+    """Names may also be separated by commas, up to the first that has settings."""
     if words is None:
         return None
-    return [name for word in words for name in ([word] if ":" in word else word.split(","))]
+    names = []
+    for bare, colon, settings in (word.partition(":") for word in words):
+        *others, last = bare.split(",")
+        names += [*others, last + colon + settings]
+    return names

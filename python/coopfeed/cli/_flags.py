@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from coopfeed.cli._options import flag_type, given
+from coopfeed.cli._options import flag_type, given, real
 from coopfeed.experiments import SETTINGS, Group, Setting, names_in
 
 # Their values may be several words.
@@ -61,6 +61,13 @@ def add_outputs(parser: argparse.ArgumentParser, default_out: str = "") -> None:
         help="the table as .csv, or everything as .npz, .mat or .h5" + default_out,
     )
     parser.add_argument("--plot", metavar="FILE", help="draw it as .png, .pdf or .svg")
+    parser.add_argument(
+        "--rank-at",
+        "--plot-at",
+        type=real,
+        metavar="DB",
+        help="the SNR of a ranking, or of a plot against something else (the nearest to 20)",
+    )
     add_drawing(parser)
 
 

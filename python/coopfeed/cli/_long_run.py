@@ -16,7 +16,7 @@ from coopfeed.cli._flags import drawing_of
 from coopfeed.cli._options import add_overwrite, check_outputs, given
 from coopfeed.experiments import Experiment, Runner
 from coopfeed.io import CONTAINERS, as_path, atomic_write, check_suffix, is_stream, locked
-from coopfeed.results import check_plot_path, is_container
+from coopfeed.results import check_plot_path, is_container, sweep_point
 
 _BYTES_PER_ROW = 500
 
@@ -87,10 +87,10 @@ def run_experiment(
     checkpoint: str | Path | None,
     out: str | None,
     table: Callable[[Any], str] = str,
-    **drawing: Any,
 ) -> None:
     """Check the outputs, run, write them, and only then print: a pipe may have closed."""
     plot, chosen = arguments.plot, drawing_of(arguments)
+    sweep_point(experiment.plans[0].snr_db, arguments.rank_at, "--rank-at")
     if plot is not None:
         experiment.check_plot(**given(arguments, "against", "metric"))
     with long_run(arguments, checkpoint, out, plot) as session:
@@ -100,6 +100,6 @@ def run_experiment(
             if out is not None:
                 session.publish(out, result.save if is_container(out) else result.to_csv)
             if plot is not None:
-                session.publish(plot, partial(result.plot, **drawing, **chosen))
+                session.publish(plot, partial(result.plot, snr_db=arguments.rank_at, **chosen))
         finally:
             print(table(result))

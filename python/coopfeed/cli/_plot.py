@@ -8,7 +8,7 @@ from pathlib import Path
 from coopfeed.cli._flags import add_drawing, drawing_of
 from coopfeed.cli._options import add_overwrite, check_outputs, given, real
 from coopfeed.csi import CSIComparison, is_csi_file
-from coopfeed.results import load_result
+from coopfeed.results import Comparison, load_result
 
 EXAMPLE = "coopfeed plot study.npz --against bits --snr-db 20 --out bits.pdf"
 
@@ -35,4 +35,5 @@ def run(arguments: argparse.Namespace) -> None:
     result.plot(
         out, overwrite=arguments.overwrite, **drawing_of(arguments), **given(arguments, "snr_db")
     )
-    print(f"{result}\nThe plot is {out}.")
+    table = result.table(arguments.snr_db) if isinstance(result, Comparison) else result
+    print(f"{table}\nThe plot is {out}.")

@@ -13,6 +13,7 @@ import numpy as np
 from coopfeed._core.checks import ComplexArray, RealArray
 from coopfeed._core.pool import raise_if_cancelled
 from coopfeed.experiments._curve import Curve
+from coopfeed.experiments._knowledge import Knowledge
 from coopfeed.experiments._plan import Plan
 from coopfeed.experiments._reception import Reception
 from coopfeed.metrics import Outcome, Sums, moments
@@ -73,6 +74,9 @@ def _run_curve(
         first = point
         for outcome, warning in outcomes:
             raise_if_cancelled()
+            if not knowledge.is_exact:
+                # Power control still works from the bound that was fed back, but it may not hold.
+                outcome = replace(outcome, rate_bound=None)
             for metric in plan.metrics:
                 if (found := metric.measure(outcome)) is not None:
                     values[metric.name].append(knowledge.by_trial(np.asarray(found, np.float64)))
@@ -83,18 +87,20 @@ def _run_curve(
                 put("rate_by_slot", here, knowledge.by_slot(outcome.sum_rate).sum(axis=0))
             if warning:
                 put(f"warning/{warning}", here, [1])
-        for name, amount in _design_totals(design, trials, knowledge.subbands).items():
+        for name, amount in _design_totals(design, trials, knowledge).items():
             put(name, slice(first, point), amount)
     return {name: np.array(rows) for name, rows in values.items() if len(rows) == points}, totals
 
 
-def _design_totals(design: Link, trials: int, subbands: int) -> dict[str, Any]:
+def _design_totals(design: Link, trials: int, knowledge: Knowledge) -> dict[str, Any]:
+    subbands = knowledge.subbands
     totals: dict[str, Any] = {
         "feedback_bits": trials * subbands * design.feedback_bits,
         "unconverged": 0 if design.converged is None else np.sum(~design.converged),
         **{f"note/{note}": [1] for note in design.notes},
     }
     if (errors := design.quantization_error) is not None:
+        errors = knowledge.after_warmup(errors)
         messages = (design.num_messages or errors[0].size) * len(errors) / trials
         totals["quantization_error"] = errors.sum() / messages
     # These carry their own count, since checkpoints of the first release lack them.
@@ -142,8 +148,6 @@ def _as_used(
 ) -> Iterator[tuple[Link, RealArray]]:
     """The link on each realization. Precoders may be stale, but receivers adapt to what arrives."""
     knowledge = curve.knowledge
-    if knowledge.pilot_snr_db is not None or not knowledge.is_current:
-        design = replace(design, interference_bound=None)  # it assumed the design's channels
     if knowledge.is_current:
         yield design, snr_db
         return

@@ -26,14 +26,13 @@ from coopfeed.experiments._settings import (
     declared_by,
     pick,
     read_settings,
-    split_scheme,
 )
 from coopfeed.experiments._stage import Opener
 from coopfeed.experiments._tally import Tally
 from coopfeed.io import PathLike
 from coopfeed.metrics import METRICS
 from coopfeed.results import Comparison, how_to_get
-from coopfeed.schemes import Scheme, default_comparison
+from coopfeed.schemes import Scheme, default_comparison, split_scheme
 from coopfeed.systems import BaseSystem
 
 # Pairing needs few trials to rank, and the iterative schemes are slow.
@@ -62,7 +61,8 @@ def compare(
 ) -> Comparison:
     """Rank schemes on the same channels, with paired 95% intervals and their costs.
 
-    Each curve has exactly the numbers that `simulate` gives for the same settings and seed.
+    Each curve has exactly the numbers that `simulate` gives for the same settings and seed. On
+    channels that move, all take the longest delay or warm-up among them as their ``warmup``.
 
     Args:
         system: As for `simulate`.
@@ -85,8 +85,8 @@ def compare(
         >>> schemes = ["cooperative", "cooperative:receiver=mmse"]
         >>> comparison = cf.compare(cf.System(), schemes, snr_db=20, trials=2000)
         >>> mean, low, high = comparison.difference(1, 0)
-        >>> print(mean.round())
-        [5.]
+        >>> print(low > 5, high < 6)
+        [ True] [ True]
     """
     given = dict(locals())
     runner = Runner(*map(given.pop, ("threads", "progress", "checkpoint", "client")))
@@ -110,7 +110,9 @@ def plan_comparison(
     else:
         curves, skipped = [_make(source, shared, e, n, opener) for n, e in enumerate(entries)], {}
     check_options_used(shared, curves)
-    plan = make_plan(_with_distinct_labels(curves), source, shared, opener, COMPARED_TRIALS)
+    plan = make_plan(
+        _with_distinct_labels(_on_the_same_slots(curves)), source, shared, opener, COMPARED_TRIALS
+    )
     rank_by = check_choice("rank_by", rank_by, dict.fromkeys([*paired_metrics(plan), *METRICS]))
     if rank_by not in paired_metrics(plan):
         raise ValueError(f"rank_by={rank_by!r} is not measured for all curves{how_to_get(rank_by)}")
@@ -180,6 +182,17 @@ def _make_defaults(
     if "codebook" in shared and all(curve.feedback.codebook is None for curve in curves):
         raise ValueError("no scheme uses codebook on this system")
     return curves, skipped
+
+
+def _on_the_same_slots(curves: list[Curve]) -> list[Curve]:
+    """Differences are paired only if all means start at the same slot."""
+    starts = {max(curve.knowledge.warmup, curve.knowledge.delay) for curve in curves}
+    return [
+        curve
+        if len(starts) == 1 or "warmup" in curve.settings
+        else replace(curve, knowledge=replace(curve.knowledge, warmup=max(starts)))
+        for curve in curves
+    ]
 
 
 def _with_distinct_labels(curves: list[Curve]) -> list[Curve]:

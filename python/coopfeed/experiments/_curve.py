@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 from coopfeed._core.checks import check_choice
 from coopfeed._core.typed import number
 from coopfeed.channels import Trials
-from coopfeed.experiments._knowledge import Knowledge, settle_knowledge
+from coopfeed.experiments._knowledge import Knowledge, has_noisy_pilots, settle_knowledge
 from coopfeed.experiments._settings import (
     SETTINGS,
     Group,
@@ -20,14 +21,27 @@ from coopfeed.experiments._settings import (
     names_in,
     pick,
     read_settings,
-    split_scheme,
     value_of,
 )
 from coopfeed.experiments._stage import Opener, check_sizes
-from coopfeed.feedback import PAPER_BITS, Choice, check_quantizer, choose_feedback, is_family
+from coopfeed.feedback import (
+    CODECS,
+    PAPER_BITS,
+    Choice,
+    check_quantizer,
+    choose_feedback,
+    is_family,
+)
 from coopfeed.power import POLICIES, Policy, check_policy, find_policy
 from coopfeed.results import SYMBOLS
-from coopfeed.schemes import Scheme, find_scheme, need_of, not_an_option, with_defaults
+from coopfeed.schemes import (
+    Scheme,
+    find_scheme,
+    need_of,
+    not_an_option,
+    split_scheme,
+    with_defaults,
+)
 from coopfeed.systems import BaseSystem
 
 _FEEDBACK = {"bits", "feedback", "codebook", *names_in(Group.CODEBOOK_FILE)}
@@ -86,11 +100,16 @@ def make_curve(
         raise ValueError(f"power control {policy.name!r} is not for system {system.kind!r}")
 
     feedback = _choose_feedback(system, scheme, scheme_options, settings, opener)
+    if feedback.shape is None:
+        _doubt_idle_feedback(scheme, settings if is_alone else own)
     idle |= _FEEDBACK if feedback.bits is None else set()
     # Cancellation needs exact channels, so with noisy estimates it is not the default.
-    cannot_cancel = system.default_receiver == "sic" and "pilot_snr_db" in settings
+    cannot_cancel = system.default_receiver == "sic" and has_noisy_pilots(settings)
     receiver = settings.get("receiver", "mmse" if cannot_cancel else system.default_receiver)
     knowledge = settle_knowledge(trials, settings, feedback.codebook, receiver)
+    is_users = not isinstance(settings["scheme"], (str, type(None)))
+    if is_users and receiver == "own" and scheme.equalize is None and not knowledge.is_current:
+        receiver = "mmse"  # its own equalizers were made for other channels
     parts = [
         *_summary(system, scheme, feedback, policy, receiver),
         *_own_settings(written, [*scheme.options, *policy.options]),
@@ -147,13 +166,31 @@ def _choose_feedback(
         size = math.ceil(check_quantizer(book).bits)
         bits = size if bits is None and scheme.spends_bits else bits
     if need := need_of(scheme, system, options):
-        book = opener.codebook(need, settings, settings.get("num_subbands"))
         mode, seed = value_of(settings, "feedback"), value_of(settings, "seed")
+        if isinstance(book, str) and book.lower() in CODECS and mode in ("auto", book.lower()):
+            return choose_feedback(need, book.lower(), bits, None, seed)
+        book = opener.codebook(need, settings, settings.get("num_subbands"))
         return choose_feedback(need, mode, bits, book, seed)
     if scheme.spends_bits:
         return Choice("own", PAPER_BITS if bits is None else bits)
     is_exact = scheme.is_unquantized(system, with_defaults(scheme, options))
     return Choice("perfect" if is_exact else "none")
+
+
+def _doubt_idle_feedback(scheme: Scheme, settings: Mapping[str, Any]) -> None:
+    """Asking for a codec, and getting none, must not pass in silence."""
+    mode = value_of(settings, "feedback")
+    if scheme.spends_bits and (mode not in ("auto", "search") or "codebook" in settings):
+        idle = "codebook" if "codebook" in settings else f"feedback={mode!r}"
+        warnings.warn(
+            f"scheme {scheme.name!r} makes its own messages, so it ignores {idle}", stacklevel=2
+        )
+    elif mode in CODECS:
+        warnings.warn(
+            f"scheme {scheme.name!r} sends no message with these settings, so it ignores "
+            f"feedback={mode!r}" + ": set csi='quantized'" * ("csi" in declared_by(scheme)),
+            stacklevel=2,
+        )
 
 
 def _summary(

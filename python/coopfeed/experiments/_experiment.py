@@ -37,12 +37,18 @@ class Experiment(Generic[ResultT]):
     def check_plot(self, against: str = "snr_db", metric: str = "sum_rate") -> None:
         """Refuse, before the work, a plot that its result could not give."""
         curves = [(plan, curve) for plan in self.plans for curve in plan.curves]
-        against = check_axis(against, [describe(*pair) for pair in curves])
+        against = check_axis(against, metric, [describe(*pair) for pair in curves])
         if against == "slot" and any(plan.source.num_slots is None for plan in self.plans):
             raise ValueError("against='slot' needs channels that move")
+        if against == "coherence" and all(curve.feedback.mode == "perfect" for _, curve in curves):
+            raise ValueError(
+                "against='coherence' has nothing to draw: exact feedback takes for ever"
+            )
         measured = [one.name for one in self.plans[0].metrics]
         metric = check_choice("metric", metric, dict.fromkeys([*measured, *METRICS]))
         if metric not in measured:
             raise ValueError(f"metric {metric!r} is not measured{how_to_get(metric)}")
+        if metric == "rate_bound" and self.grid is None and len(curves) > 1:
+            raise ValueError("metric 'rate_bound' cannot rank, since not every scheme has one")
         # Against a setting, the curves along that axis are one line.
         check_curve_count(len(curves) // len((self.grid or {}).get(against, [None])))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -39,6 +40,11 @@ class Knowledge:
     def is_current(self) -> bool:
         """Whether each design is used on just the realization that it was made for."""
         return self.delay == 0 and self.subbands == self.subcarriers
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether each design is made from the true channel that it is used on."""
+        return self.is_current and self.pilot_snr_db is None
 
     def estimate(
         self, channels: ComplexArray, system: BaseSystem, seed: int, first: int, threads: int
@@ -90,6 +96,11 @@ class Knowledge:
             return values
         return self.by_slot(values)[..., max(0, self.warmup - self.delay) :].mean(axis=-1)
 
+    def after_warmup(self, by_design: Any) -> Any:
+        """Of an array ``(design, ...)``, the designs that count."""
+        grid = by_design.reshape(-1, self.slots - self.delay, self.subbands, *by_design.shape[1:])
+        return grid[:, max(0, self.warmup - self.delay) :].reshape(-1, *by_design.shape[1:])
+
     def _subband_of_subcarrier(self) -> IndexArray:
         return np.arange(self.subcarriers, dtype=np.int64) * self.subbands // self.subcarriers
 
@@ -109,6 +120,11 @@ def _representative(band: ComplexArray, counts: IndexArray, threads: int) -> Com
     )
     channel: ComplexArray = u @ turn @ modes
     return channel
+
+
+def has_noisy_pilots(settings: Mapping[str, Any]) -> bool:
+    """Whether receivers have only estimates."""
+    return bool(settings.get("pilot_snr_db", math.inf) < math.inf)
 
 
 def settle_knowledge(
@@ -133,9 +149,10 @@ def settle_knowledge(
         raise ValueError(f"feedback for {subbands} subbands {_NEEDS_BAND}")
     if subbands > subcarriers:
         raise ValueError(f"num_subbands={subbands} exceeds the channels' {subcarriers} subcarriers")
-    if receiver == "sic" and "pilot_snr_db" in settings:
+    pilot_snr_db = settings["pilot_snr_db"] if has_noisy_pilots(settings) else None
+    if receiver == "sic" and pilot_snr_db is not None:
         raise ValueError(
             "receiver 'sic' cancels streams exactly, which noisy estimates do not allow: "
             "with pilot_snr_db, use receiver='mmse'"
         )
-    return Knowledge(slots, subcarriers, delay, warmup, subbands, settings.get("pilot_snr_db"))
+    return Knowledge(slots, subcarriers, delay, warmup, subbands, pilot_snr_db)

@@ -76,7 +76,7 @@ def make_plan(
     snr_db = settings["snr_db"] if "snr_db" in settings else SETTINGS["snr_db"].read(DEFAULT_SNR_DB)
     metrics = choose_metrics(settings.get("metrics", ()), settings)
     for name in {metric.name for metric in metrics} - METRICS.keys():
-        if is_reserved(name):
+        if is_reserved(name) or name in SETTINGS:
             raise ValueError(
                 f"{name!r} is a column already: rename the metric with Metric(f, name)"
             )

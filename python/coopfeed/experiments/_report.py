@@ -26,7 +26,7 @@ def describe(plan: Plan, curve: Curve) -> dict[str, Any]:
     the first release appears only where it has an effect.
     """
     codebook, knowledge, source = curve.feedback.codebook, curve.knowledge, plan.source
-    is_given = codebook is not None and "codebook" in curve.settings
+    is_given = codebook is not None and curve.feedback.mode == "searched"
     settings = {
         **asdict(curve.system),
         "scheme": curve.scheme.name,
@@ -96,7 +96,7 @@ def raise_warnings(plan: Plan, tally: Tally) -> None:
     """Blocks run on other threads and machines, so their warnings travel with their sums."""
     found = {name.partition("/")[2]: array for name, array in tally.sums.items()}
     for text in _notes(plan, found, "warning/"):
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(text, stacklevel=4)  # the line that called simulate, or the like
 
 
 def _notes(plan: Plan, own: Sums, prefix: str) -> list[str]:

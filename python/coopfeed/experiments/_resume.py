@@ -13,7 +13,9 @@ from coopfeed._runtime.identity import identify, is_built_in
 from coopfeed.experiments._curve import Curve
 from coopfeed.experiments._plan import Plan
 from coopfeed.experiments._report import describe
+from coopfeed.experiments._settings import Group, names_in
 from coopfeed.experiments._tally import Tally, unpack_tallies
+from coopfeed.feedback import has_codewords
 
 Identity = dict[str, Any]
 
@@ -72,17 +74,20 @@ def _whole_or_real(text: str) -> float:
 
 
 def _is_same_study(checkpoint: Checkpoint, sought: Identity, axes: Iterable[str]) -> bool:
-    """Whether some curve differs from a stored one in nothing but what either grid varies."""
-    if checkpoint.identity["kind"] != sought["kind"]:
-        return False
+    """Whether this is a grid on the same draws. A slip of the file's name is still refused."""
     former = json.loads(checkpoint.state.get("details", "{}")).get("grid") or {}
-    varied = {*axes, *former, "feedback"}
-    varied |= {"channels"} if "channel_model" in varied else set()
+    varied = {"channels" if name == "channel_model" else name for name in (*axes, *former)}
+    if not varied or checkpoint.identity["kind"] != sought["kind"]:
+        return False
+    varied |= (
+        {"channels"} if varied & {*names_in(Group.CHANNEL_FILE), "system", "num_users"} else set()
+    )
+    names = {"seed", "snr_db", "channels"} - varied
 
-    def rest(curves: Sequence[Identity]) -> set[str]:
-        return {_key({k: v for k, v in curve.items() if k not in varied}) for curve in curves}
+    def draws(curves: Sequence[Identity]) -> set[str]:
+        return {_key({name: curve[name] for name in names}) for curve in curves}
 
-    return not rest(checkpoint.identity["curves"]).isdisjoint(rest(sought["curves"]))
+    return not draws(checkpoint.identity["curves"]).isdisjoint(draws(sought["curves"]))
 
 
 def _identify_all(plans: Sequence[Plan], shallow: bool) -> Identity:
@@ -115,12 +120,23 @@ def _identify(plan: Plan, curve: Curve, shallow: bool, known: dict[int, Any]) ->
 
 
 def _identify_part(role: str, part: Any, shallow: bool) -> Any:
-    if role not in ("channels", "codebook") or not (shallow or is_built_in(part)):
-        return identify(part, f"the {role.replace('_', ' ')}", shallow=shallow)
-    if is_built_in(part) and hasattr(part, "fingerprint"):
+    is_data = role in ("channels", "codebook")
+    if is_data and is_built_in(part) and hasattr(part, "fingerprint"):
         return part.fingerprint()
-    fields = asdict(part) if is_dataclass(part) and not isinstance(part, type) else {"": part}
-    return {"type": type(part).__name__, **{name: repr(item) for name, item in fields.items()}}
+    if (
+        is_data
+        and is_dataclass(part)
+        and not isinstance(part, type)
+        and (shallow or is_built_in(part))
+    ):
+        return {"type": type(part).__name__, **{k: repr(v) for k, v in asdict(part).items()}}
+    if is_data and shallow:
+        return (
+            part.fingerprint()
+            if has_codewords(part)
+            else {"type": type(part).__name__, "": repr(part)}
+        )
+    return identify(part, f"the {role.replace('_', ' ')}", shallow=shallow)
 
 
 def _has_own_codebook(plan: Plan) -> bool:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import enum
+import functools
+import math
 import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -12,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from coopfeed._core import limits
-from coopfeed._core.checks import RealArray, as_numeric, as_real, check_choice
+from coopfeed._core.checks import RealArray, as_numeric, as_real, check_choice, check_real
 from coopfeed._core.option import Option, as_given, positive
-from coopfeed._core.typed import matrix, sweep
+from coopfeed._core.typed import matrix, number, sweep
 from coopfeed.channels import MODELS
 from coopfeed.feedback import FAMILIES, FEEDBACK_MODES, PAPER_BITS, family_usage
 from coopfeed.io import LAYOUTS, NORMALIZATIONS
@@ -73,6 +74,11 @@ def _snr_points(name: str, value: Any) -> RealArray:
     return points
 
 
+def _pilot_snr(name: str, value: Any) -> float:
+    most = limits.MAX_ABS_SNR_DB
+    return math.inf if number(value) == math.inf else check_real(name, number(value), -most, most)
+
+
 def _system(name: str, value: Any) -> Any:
     return check_choice(name, value, SYSTEMS) if isinstance(value, str) else value
 
@@ -105,7 +111,6 @@ def _options_of(parts: Iterable[Any], group: Group, **shared: Any) -> list[Setti
     return settings
 
 
-_DB = {"minimum": -limits.MAX_ABS_SNR_DB, "maximum": limits.MAX_ABS_SNR_DB}
 _OWN, _LIST = {"per_curve": True}, {"is_list": True}
 _NAMES = "; ".join(f"{kind}: {', '.join(named)}" for kind, named in SCHEMES.items())
 _FAMILIES = ", ".join(map(family_usage, FAMILIES))
@@ -192,8 +197,8 @@ _TABLE = [
          "for feedback with memory, else none)", {"minimum": 0}),
         ("num_subbands", int, "N", "parts of the band that each get their own feedback "
          "(default: 1)", {"minimum": 1}),
-        ("pilot_snr_db", float, "DB", "receivers estimate their channels from pilots of this SNR "
-         "(default: they know them)", _DB),
+        ("pilot_snr_db", _pilot_snr, "DB", "receivers learn their channels from pilots of this SNR"
+         " (default: inf, so they know them)"),
         per_curve=True,
     ),
     *_group(
@@ -207,9 +212,10 @@ _TABLE = [
 SETTINGS = {setting.name: setting for setting in _TABLE}
 
 
-def names_in(*groups: Group) -> list[str]:
+@functools.cache
+def names_in(*groups: Group) -> tuple[str, ...]:
     """The settings of these groups."""
-    return [setting.name for setting in _TABLE if setting.group in groups]
+    return tuple(setting.name for setting in _TABLE if setting.group in groups)
 
 
 def pick(settings: Mapping[str, Any], *groups: Group) -> dict[str, Any]:
@@ -224,7 +230,7 @@ def value_of(settings: Mapping[str, Any], name: str) -> Any:
 
 def spell(name: str, extra: Iterable[str] = (), kind: str = "argument") -> str:
     """The setting that ``name`` means. ``extra`` are the options of the user's own parts."""
-    return check_choice(kind, name, [*SETTINGS, *extra])
+    return name if name in SETTINGS else check_choice(kind, name, [*SETTINGS, *extra])
 
 
 def declared_by(*parts: Any) -> list[str]:
@@ -244,6 +250,9 @@ def read_settings(given: Mapping[str, Any], extra: Iterable[str] = ()) -> dict[s
     The options of schemes and policies are left as they are, for the part that takes them to read.
     """
     extra = [*extra, *declared_by(given.get("scheme"), given.get("metrics"))]
+    for name in extra:
+        if name in SETTINGS and SETTINGS[name].group not in (Group.OPTION, Group.METRICS):
+            raise ValueError(f"an Option cannot be named {name!r}, which is a setting already")
     settings = {}
     for written, value in given.items():
         name = spell(written, extra)
@@ -257,23 +266,3 @@ def read_settings(given: Mapping[str, Any], extra: Iterable[str] = ()) -> dict[s
             if option.name in settings:
                 settings[option.name] = option.read(settings[option.name])
     return settings
-
-
-def split_scheme(scheme: Any) -> dict[str, Any]:
-    """The settings in a dict, or in text such as ``aligned:precoder_width=2,receiver=mmse``."""
-    if isinstance(scheme, Mapping):
-        return dict(scheme)
-    if not isinstance(scheme, str):
-        return {"scheme": scheme}
-    name, _, rest = scheme.partition(":")
-    own: dict[str, Any] = {"scheme": name.strip()}
-    # A value may hold commas, as codebook=givens:4,2 does.
-    for item in re.split(r",(?=\s*[\w-]+\s*=)", rest) if rest else ():
-        key, equals, text = (part.strip() for part in item.partition("="))
-        key = key.replace("-", "_")
-        if not (key and equals and text):
-            raise ValueError("write a scheme's settings as name:key=value,key=value")
-        if key in own:
-            raise ValueError(f"{key} is set twice")
-        own[key] = text
-    return own

@@ -86,8 +86,8 @@ def simulate(
 
     Examples:
         >>> import coopfeed as cf
-        >>> print(cf.simulate(cf.System(), bits=8, snr_db="0:10:20", trials=4000).sum_rate.round())
-        [ 7. 12. 13.]
+        >>> print(cf.simulate(cf.System(), bits=8, snr_db="0:5:10", trials=4000).sum_rate.round())
+        [ 7. 10. 12.]
     """
     given = dict(locals())
     runner = Runner(*map(given.pop, ("threads", "progress", "checkpoint", "client")))

@@ -72,10 +72,12 @@ class Opener:
             return
         power = self._powers[id(trials.source)] = trials.mean_power()
         if power < _WEAK_POWER and power * 10 ** (snr_db / 10) < _WEAK_SNR:
+            remedy = "remove the path loss with normalize='global' (--normalize global)"
+            if trials.available is None:
+                remedy = "have the model normalize them"
             warnings.warn(
                 f"the channels' entries have a mean power of {power:.2g}, so even at {snr_db:g} dB "
-                "the rates are about zero: remove the path loss with normalize='global' "
-                "(--normalize global), or raise snr_db",
+                f"the rates are about zero: {remedy}, or raise snr_db",
                 stacklevel=2,
             )
 
@@ -90,6 +92,11 @@ class Opener:
             path = self._folder / given
             names_model = "channel_model" in settings or (is_model(given) and not path.is_file())
             given = parse_model(given) if names_model else os.fspath(path)
+        if callable(given) and (isinstance(given, type) or not hasattr(given, "sample")):
+            raise TypeError(
+                "channels must be an object such as Rayleigh(), not a class or a function: "
+                "a model of your own is a ChannelSource, with a method sample"
+            )
         if isinstance(given, ChannelSource):
             if reading:
                 raise ValueError(f"{next(iter(reading))} describes a file, but channels names none")

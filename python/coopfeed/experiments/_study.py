@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,12 +16,13 @@ from coopfeed.experiments._experiment import Experiment
 from coopfeed.experiments._plan import Plan, make_plan
 from coopfeed.experiments._report import report
 from coopfeed.experiments._run import Runner
-from coopfeed.experiments._settings import DEFAULT_SNR_DB, declared_by, read_settings
+from coopfeed.experiments._settings import DEFAULT_SNR_DB, declared_by, read_settings, spell
 from coopfeed.experiments._stage import Opener
 from coopfeed.experiments._study_file import name_values, read_study
 from coopfeed.experiments._tally import Tally
 from coopfeed.io import PathLike
 from coopfeed.results import StudyResult
+from coopfeed.schemes import split_scheme
 
 _BYTES_PER_POINT_AND_SNR = 1000
 _SELF_EXPLANATORY = ("scheme", "power_control", "channel_model", "channels", "codebook", "label")
@@ -50,9 +52,9 @@ def run_study(
 
     Examples:
         >>> import coopfeed as cf
-        >>> study = cf.run_study({"bits": [4, 12], "snr_db": 20, "trials": 2000})
+        >>> study = cf.run_study({"bits": [4, 12], "snr_db": 10, "trials": 2000})
         >>> [round(float(result.sum_rate[0])) for result in study.results]
-        [12, 15]
+        [11, 13]
     """
     checked = plan_study(study, threads, trials=trials, interval_width=interval_width)
     return Runner(threads, progress, checkpoint, client).run(checked)
@@ -76,6 +78,7 @@ def plan_study(
     opener = Opener(threads, Path() if isinstance(study, Mapping) else Path(study).parent)
     plans: dict[str, Plan] = {}
     points: list[Plan] = []
+    idle = {name for name, values in axes.items() if len(values) > 1}
     for position in positions:
         point = {name: axes[name][at] for name, at in zip(axes, position, strict=True)}
         named = {name: grid[name][at] for name, at in zip(axes, position, strict=True)}
@@ -83,7 +86,10 @@ def plan_study(
             settings = fixed | read_settings(point, extra)
             source = opener.trials(settings)
             curve = make_curve(source, settings, settings.get("scheme"), opener)
-            used = {name: value for name, value in named.items() if name in curve.settings}
+            overridden = {spell(key, extra) for key in split_scheme(settings.get("scheme"))}
+            in_use = curve.settings.keys() - (overridden - {"scheme"})
+            used = {name: value for name, value in named.items() if name in in_use}
+            idle -= used.keys()
             if (key := repr(used)) not in plans:
                 curve = _labelled(curve, fixed.get("label"), used)
                 plans[key] = make_plan([curve], source, settings, opener)
@@ -94,6 +100,8 @@ def plan_study(
             raise kind(f"at {_label(named)}: {error}") from None
         points.append(plans[key])
     check_options_used([*fixed, *axes], [plan.curves[0] for plan in plans.values()])
+    for name in sorted(idle):
+        warnings.warn(f"no point of the study uses {name}, so it changes no curve", stacklevel=3)
 
     def assemble(tallies: Mapping[Plan, Tally], partial: bool) -> StudyResult:
         begun = {p: report(p, tally, partial)[0] for p, tally in tallies.items() if tally.trials}

@@ -7,6 +7,7 @@ from coopfeed.feedback._choice import (
     PAPER_BITS,
     Choice,
     Need,
+    check_bits,
     choose_feedback,
 )
 from coopfeed.feedback._describe import (
@@ -46,6 +47,7 @@ __all__ = [
     "Rows",
     "StagedQuantizer",
     "bits_for_formula",
+    "check_bits",
     "check_quantizer",
     "choose_feedback",
     "describe_codebook",

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from coopfeed._core.checks import ComplexArray, IndexArray, as_complex, check_int, check_real
 from coopfeed._core.linalg import adjoint
 from coopfeed._runtime.identity import is_built_in
+from coopfeed.codebooks import orthonormalize
 from coopfeed.feedback._protocols import Codec, Quantized, Quantizer
 
 # Loose enough for codewords that were normalised in single precision.
@@ -21,6 +22,8 @@ _TOLERANCE = 1e-5
 
 def check_quantizer(codebook: object) -> Codec | Quantizer:
     """Return ``codebook`` if it follows either protocol."""
+    if isinstance(codebook, type):
+        raise TypeError(f"codebook must be an object, not a class: write {codebook.__name__}(...)")
     if not isinstance(codebook, (Quantizer, Codec)):
         raise TypeError(
             f"codebook must be a Codebook, got {type(codebook).__name__}: use Codebook(codewords) "
@@ -53,6 +56,24 @@ def quantize(codebook: Any, subspaces: ComplexArray, threads: int) -> Quantized:
     basis = _check_columns(codewords, must_be_orthogonal=not is_wideband(codebook))
     residual = subspaces - basis @ (adjoint(basis) @ subspaces)
     return index, np.linalg.norm(residual, axis=(-2, -1)), codewords
+
+
+class Checked:
+    """A user's codec as a scheme function gets it: with ``quantize``, whose output is checked."""
+
+    def __init__(self, codebook: Any) -> None:
+        self._codebook = codebook
+        self.num_antennas, self.rank, self.bits = (
+            codebook.num_antennas,
+            codebook.rank,
+            codebook.bits,
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codebook, name)
+
+    def quantize(self, subspaces: Any, threads: int | None = None) -> Quantized:
+        return quantize(self._codebook, orthonormalize("subspaces", subspaces), threads or 1)
 
 
 def is_wideband(codebook: object) -> bool:

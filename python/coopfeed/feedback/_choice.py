@@ -118,6 +118,14 @@ class Choice:
         return Ensemble(*self.shape, bits, tuple(range(first, first + codebooks)))
 
 
+def check_bits(bits: int | None, codebook: Any) -> int:
+    """Return the whole bits of a codebook's message, which ``bits`` must not contradict."""
+    whole: int = math.ceil(codebook.bits)
+    if bits not in (None, whole):
+        raise ValueError(f"bits={bits}, but codebook has {codebook.bits:g} bits: give only one")
+    return whole
+
+
 def choose_feedback(need: Need, mode: str, bits: int | None, codebook: Any, seed: int) -> Choice:
     """Check the settings ``feedback``, ``bits`` and ``codebook`` against one another."""
     if codebook is not None:
@@ -129,8 +137,7 @@ def choose_feedback(need: Need, mode: str, bits: int | None, codebook: Any, seed
         if mode not in ("auto", "search"):
             brings = "stands for random codebooks" if mode == "emulate" else "is a codec of its own"
             raise ValueError(f"feedback={mode!r} {brings}: give no codebook")
-        if bits is not None and bits != math.ceil(codebook.bits):
-            raise ValueError(f"bits={bits}, but codebook has {codebook.bits:g} bits: give only one")
+        check_bits(bits, codebook)
         return Choice("searched", codebook.bits, need.shape, codebook)
     bits = PAPER_BITS if bits is None else bits
     if mode not in ("auto", "search") and need.codewords:

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from coopfeed._core.checks import IndexArray, as_complex
 from coopfeed._core.linalg import svd
 from coopfeed._core.pool import raise_if_cancelled
+from coopfeed._runtime.identity import is_built_in
 from coopfeed.codebooks import Codebook
-from coopfeed.feedback._checked import is_wideband, quantize
+from coopfeed.feedback._checked import Checked, is_wideband, quantize
 from coopfeed.feedback._ensemble import Ensemble
 from coopfeed.feedback._protocols import Quantized
 
@@ -63,7 +64,8 @@ class Feedback:
         """Rows of the batch, and the quantizer that they share."""
         book, repeat = self.codebook, self.num_slots * self.subbands
         if not isinstance(book, Ensemble):
-            yield slice(None), self if _spans_rows(book) else book
+            is_ready = has_codewords(book) or (is_built_in(book) and hasattr(book, "quantize"))
+            yield slice(None), self if _spans_rows(book) else book if is_ready else Checked(book)
             return
         for trials, member in book.members(num_rows // repeat):
             raise_if_cancelled()

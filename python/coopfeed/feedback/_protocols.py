@@ -40,9 +40,9 @@ class Codec(_Sized, Protocol):
         >>> class BestAntenna:
         ...     num_antennas, rank, bits = 4, 1, 2
         ...     def encode(self, subspaces):
-        ...         return (abs(subspaces).argmax(axis=-2) << 6).astype(np.uint8)
+        ...         return abs(subspaces).argmax(axis=-2).astype(np.uint8)
         ...     def decode(self, payload):
-        ...         return np.eye(4)[payload[..., 0] >> 6][..., None]
+        ...         return np.eye(4)[payload[..., 0]][..., None]
         >>> system = cf.System(num_tx=4, num_rx=1, num_streams=1, precoder_width=1)
         >>> cf.simulate(system, codebook=BestAntenna(), trials=100).feedback_bits
         4.0

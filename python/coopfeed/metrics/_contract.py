@@ -53,7 +53,9 @@ class Outcome:
     @cached_property
     def sinr(self) -> RealArray:
         """Of each stream, ``(N, U, M)``."""
-        return self._find_sinr()
+        ratios = self._find_sinr()
+        ratios.flags.writeable = False
+        return ratios
 
     def __repr__(self) -> str:
         return f"<Outcome of {len(self.sum_rate):,} realizations at {self.snr_db:g} dB>"

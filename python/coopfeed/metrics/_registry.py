@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from coopfeed._core.checks import RealArray, as_real, check_choice
 from coopfeed.metrics._contract import Metric, Outcome
 from coopfeed.metrics._net_rate import NET_RATE
@@ -57,8 +59,9 @@ def choose_metrics(listed: Iterable[str | Metric], settings: Mapping[str, Any]) 
 
 def _measure_checked(metric: Metric, outcome: Outcome) -> RealArray:
     link, name = outcome.link, f"the values of metric {metric.name!r}"
-    for array in (outcome.channels, outcome.sum_rate, link.precoders, link.equalizers):
-        array.flags.writeable = False  # other metrics and SNR points use them
+    for array in (*vars(outcome).values(), *vars(link).values()):
+        if isinstance(array, np.ndarray):
+            array.flags.writeable = False  # other metrics and SNR points use them
     returned: Any = metric.measure(outcome)
     values = as_real(name, returned)
     if values.shape != outcome.sum_rate.shape:

@@ -16,7 +16,7 @@ from coopfeed._core.progress import progress_bar
 from coopfeed._core.typed import number
 from coopfeed.experiments import Group, Opener, compare, default_trials, names_in, read_settings
 from coopfeed.feedback import CODECS, bits_for_formula
-from coopfeed.results import Page, Table, as_text
+from coopfeed.results import Page, Table, as_html, as_text
 from coopfeed.schemes import find_scheme, need_of
 from coopfeed.systems import BaseSystem, System
 from coopfeed.theory import manifold_dimension, required_bits
@@ -65,6 +65,12 @@ class BitsAnswer:
     codec: str | None = None
     codec_bits: int | None = None
 
+    def __repr__(self) -> str:
+        return as_text(_page([self]))
+
+    def _repr_html_(self) -> str:
+        return as_html(_page([self]))
+
 
 class BitsProbe:
     """Paired differences of a system's default scheme at any B, on one set of channels.
@@ -91,7 +97,9 @@ class BitsProbe:
         if need := need_of(find_scheme(None, self.system), self.system, settings):
             self._first_emulated = math.ceil(bits_for_formula(*need.shape))
             most = min(MAX_EMULATED_BITS, _MAX_BITS_PER_DIMENSION * manifold_dimension(*need.shape))
-        self.untried = range(_MAX_SEARCHED_BITS + 1, self._first_emulated)
+        self.untried = range(
+            _MAX_SEARCHED_BITS + 1, max(_MAX_SEARCHED_BITS + 1, self._first_emulated)
+        )
         self._candidates = [bits for bits in range(most + 1) if bits not in self.untried]
 
     def loss(self, bits: int, codec: str | None = None) -> Interval:
@@ -208,8 +216,12 @@ def _corollary(system: BaseSystem, snr_db: float, loss: float) -> float | None:
 
 
 def format_answers(answers: list[BitsAnswer], system: BaseSystem) -> str:
-    """A row for each SNR, and what the columns mean."""
+    """A row for each SNR, under a line on the system."""
+    heading = f"{system.describe(asdict(system))}; SNR {system.snr_meaning}"
+    return as_text([heading, *_page(answers, baseline_of(system))])
 
+
+def _page(answers: list[BitsAnswer], baseline: str = "the baseline") -> Page:
     def bits(value: int | None, answer: BitsAnswer) -> str:
         if value is None:
             return "never"
@@ -226,9 +238,8 @@ def format_answers(answers: list[BitsAnswer], system: BaseSystem) -> str:
     if answers[0].codec is not None:
         found = ("never" if a.codec_bits is None else str(a.codec_bits) for a in answers)
         columns[f"{answers[0].codec} codec's B"] = list(found)
-    columns[f"beats {baseline_of(system)} from B"] = [bits(a.break_even, a) for a in answers]
+    columns[f"beats {baseline} from B"] = [bits(a.break_even, a) for a in answers]
     page: Page = [
-        f"{system.describe(asdict(system))}; SNR {system.snr_meaning}",
         f"Bits of each message for a loss of at most {answers[0].loss:g} bit/s/Hz against perfect "
         "feedback",
         Table.of(columns),
@@ -236,4 +247,4 @@ def format_answers(answers: list[BitsAnswer], system: BaseSystem) -> str:
     ]
     if answers[0].corollary is not None:
         page.append("The paper's corollary is for i.i.d. Rayleigh channels.")
-    return as_text(page)
+    return page

@@ -120,6 +120,8 @@ def reproduce(
     for path in paths:
         if path.exists() and not overwrite:
             raise FileExistsError(f"{path} exists: choose another folder, or add --overwrite")
+    if folder.is_file():
+        raise NotADirectoryError(f"{folder} is a file: name a folder")
     folder.mkdir(parents=True, exist_ok=True)
     for path in paths:
         check_output(path, num_bytes=_OUTPUT_BYTES)

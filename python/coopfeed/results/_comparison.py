@@ -78,6 +78,7 @@ class Comparison(Outputs):
         return len(self.results)
 
     def __getitem__(self, curve: int | str) -> Result:
+        """Return a curve by its position, its label, or its scheme's name if only one has it."""
         return self.results[self._position(curve)]
 
     def ranking(self, snr_db: float | None = None, metric: str | None = None) -> list[Result]:
@@ -182,7 +183,7 @@ class Comparison(Outputs):
         if len(self.snr_db) > 1:
             page += ["", sweep_table(ranked, metric)]
         notes = [
-            f"{r.label}: up to {r.unconverged.max():,} trials did not converge "
+            f"{r.label}: up to {r.unconverged.max():,} designs did not converge "
             f"(at {self.snr_db[r.unconverged.argmax()]:g} dB)"
             for r in ranked
             if r.unconverged.max() > r.unconverged[point]

@@ -105,6 +105,7 @@ def draw_curve(
         **overrides,
     }
     (line,) = axes.plot(x[order], y[order], **style)
+    line.set_label(printable(label).replace("$", r"\$").replace("_", " _", label.startswith("_")))
     line.set_gid(f"curve:{printable(label)}")
     low, high = band
     if low is None or high is None or not np.isfinite([low, high]).all():

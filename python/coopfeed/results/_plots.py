@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -53,12 +54,15 @@ def sweep_point(snr_db: RealArray, wanted: float | None, name: str = "snr_db") -
     return point
 
 
-def check_axis(against: str, configs: Sequence[Mapping[str, Any]]) -> str:
+def check_axis(against: str, metric: str, configs: Sequence[Mapping[str, Any]]) -> str:
     """Return the name of an x-axis that curves with these settings can be drawn against."""
     numeric = {k for config in configs for k, v in config.items() if isinstance(v, (int, float))}
-    return check_choice(
+    against = check_choice(
         "x-axis", against, ["snr_db", "coherence", "slot", *sorted(numeric - {"coherence"})]
     )
+    if against in ("coherence", "slot") and metric not in ("sum_rate", "net_rate"):
+        raise ValueError(f"against={against!r} draws the rate, so it cannot show {metric!r}")
+    return against
 
 
 def snr_label(results: Sequence[Record]) -> str:
@@ -112,7 +116,7 @@ def plot_results(
     """
     if not results:
         raise ValueError("results is empty: there is nothing to plot")
-    against = check_axis(against, [result.config for result in results])
+    against = check_axis(against, metric, [result.config for result in results])
     lines = list(_lines(results, against, metric, snr_db))
     check_curve_count(len(lines))
     systems = {describe_system(result) for result in results}
@@ -123,8 +127,16 @@ def plot_results(
             title = f"{title}, " * bool(title) + snr_label(results).replace("(dB)", f"{at:g} dB")
     if any(result.partial for result in results):
         title = f"PARTIAL RUN. {title}"
-    x_label = snr_label(results) if against == "snr_db" else _X_LABELS.get(against, against)
-    y_label = "Net rate (bit/s/Hz)" if against == "coherence" else metric_label(results[0], metric)
+    x_label = (
+        snr_label(results)
+        if against == "snr_db"
+        else _X_LABELS.get(against, spoken(against).capitalize())
+    )
+    y_label = (
+        "Net rate (bit/s/Hz)"
+        if against == "coherence"
+        else metric_label(results[0], "sum_rate" if against == "slot" else metric)
+    )
     figure, axes = new_axes(x_label, y_label, title, math=math)
     for number, (label, x, y, band, has_markers) in enumerate(lines):
         draw_curve(axes, number, label, x, y, band, **({} if has_markers else {"marker": ""}))
@@ -192,20 +204,34 @@ def _overhead(result: Record, point: int) -> float:
 
 
 def _against_setting(at: Sequence[tuple[Record, int]], name: str, metric: str) -> Iterator[_Line]:
-    """Curves are joined by their labels, less the setting. One that lacks it is a level line."""
-    mention = rf"(^|, )({name}|{SYMBOLS.get(name, name)})=[^,]*"
-    groups: dict[str, list[Any]] = {}
+    """Join results that differ only in the setting. One that lacks it is a level line."""
+    mention = rf"(^|, )({name}|{SYMBOLS.get(name, name)})=[^,]*| \(\d+\)$"
+    # What follows from the setting, or says nothing of the curve.
+    ignored = {name, "trials", "interval_width", "snr_db", "warmup", "trials_per_codebook"}
+    ignored |= {"codebook"} if name == "bits" else set()
+    ignored |= (
+        {"precoder_width", "equalizer_width", "channels"} if name.startswith("num_") else set()
+    )
+    groups: dict[Any, list[tuple[float, ...]]] = {}
     for result, point in at:
-        found, value = result.estimate(metric), result.config.get(name)
+        found, value = (
+            result.estimate(metric),
+            result.config.get(name, 0 if name == "delay" else None),
+        )
         label = re.sub(mention, "", result.label).lstrip(", ") or result.config["scheme"]
-        value = 0 if value is None and name == "delay" else value
+        rest = repr(sorted((k, repr(v)) for k, v in result.config.items() if k not in ignored))
         x = value if isinstance(value, (int, float)) else np.nan
-        groups.setdefault(label, []).append(
+        key = [label, rest, np.isnan(x), 0]
+        while any(x == row[0] for row in groups.get(tuple(key), ())):
+            key[-1] += 1
+        groups.setdefault(tuple(key), []).append(
             (x, found.mean[point], found.low[point], found.high[point])
         )
     known = [x for rows in groups.values() for x, *_ in rows if not np.isnan(x)]
-    for label, rows in groups.items():
-        is_level = np.isnan(rows[0][0])
+    uses: Counter[str] = Counter()
+    for (label, _, is_level, _), rows in groups.items():
+        uses[label] += 1
         ends = [(x, *rows[0][1:]) for x in (min(known), max(known))]
         x, mean, low, high = np.array(ends if is_level else rows).T
-        yield _Line(label, x, mean, (low, high), has_markers=not is_level)
+        numbered = label + f" ({uses[label]})" * (uses[label] > 1)
+        yield _Line(numbered, x, mean, (low, high), has_markers=not is_level)

@@ -20,6 +20,7 @@ METRIC_FIELDS = {
 COUNT_FIELDS = ("feedback_scalars", "unconverged", "pilot_symbols", "data_link_matrices")
 # Feedback with memory has settled once the rate reaches this share of its steady value.
 _SETTLED = 0.95
+_RISING = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +29,7 @@ class Estimate:
 
     Examples:
         >>> import coopfeed as cf
-        >>> result = cf.simulate(cf.System(), snr_db=20, trials=2000, coherence=1000)
+        >>> result = cf.simulate(cf.System(), snr_db=10, trials=2000, coherence=1500)
         >>> net = result.metrics["net_rate"]
         >>> print(net.mean.round(), net.unit)
         [10.] bit/s/Hz
@@ -96,9 +97,26 @@ class Record:
         return self.metrics["net_rate"].mean if "net_rate" in self.metrics else None
 
     @property
-    def settling_slots(self) -> IndexArray | None:
-        """Slots that pass, from a cold start, until the mean rate reaches 95% of ``sum_rate``."""
+    def _is_still_rising(self) -> bool:
+        """Whether the later half of the slots that count is clearly above the earlier half."""
         if self.rate_by_slot is None:
+            return False
+        counted = self.rate_by_slot[
+            :, max(0, self.config.get("warmup", 0) - self.config.get("delay", 0)) :
+        ]
+        if counted.shape[1] < 2:
+            return bool(self.rate_by_slot.shape[1] > 1)
+        early, late = (half.mean(axis=1) for half in np.array_split(counted, 2, axis=1))
+        noise = np.minimum(self.ci_high - self.sum_rate, (1 - _SETTLED) * self.sum_rate)
+        return bool((late - early > _RISING * self.sum_rate + noise).any())
+
+    @property
+    def settling_slots(self) -> IndexArray | None:
+        """Slots that pass, from a cold start, until the mean rate reaches 95% of ``sum_rate``.
+
+        None for channels that do not move, and if the rate is still rising at the last slot.
+        """
+        if self.rate_by_slot is None or self._is_still_rising:
             return None
         settled: IndexArray = (self.rate_by_slot >= _SETTLED * self.sum_rate[:, None]).argmax(1)
         return settled + int(self.config.get("delay", 0))
@@ -132,5 +150,12 @@ def per_snr(record: Record) -> dict[str, Any]:
 def is_reserved(name: str) -> bool:
     """Whether a metric of this name would clash with another entry of a file or a table."""
     taken = {"format", "details", "seed", "rank", "gap", "lead", "ci", "format_version", "sums"}
-    taken |= {"margins", "identity", "outputs", "tallies", *(f.name for f in fields(Record))}
+    taken |= {
+        "curve",
+        "margins",
+        "identity",
+        "outputs",
+        "tallies",
+        *(f.name for f in fields(Record)),
+    }
     return name in taken or name.endswith(("_low", "_high", "_margins"))

@@ -52,9 +52,9 @@ class Result(Record, Outputs):
 
     Examples:
         >>> import coopfeed as cf
-        >>> result = cf.simulate(cf.System(), bits=8, snr_db=[0, 20], trials=2000)
+        >>> result = cf.simulate(cf.System(), bits=8, snr_db=[0, 10], trials=2000)
         >>> print(result.sum_rate.round(), result.feedback_bits)
-        [ 7. 13.] 16.0
+        [ 7. 12.] 16.0
     """
 
     def plot(

@@ -43,6 +43,13 @@ def grid_value(value: Any) -> Any:
     return type(value).__name__ if " at 0x" in (text := repr(value)) else text[:_MAX_NAME]
 
 
+def _alike(first: Any, second: Any) -> bool:
+    """Names may be spelled in any case, and with either _ or -."""
+    if first != second and isinstance(first, str) and isinstance(second, str) and "." not in first:
+        return first.lower().replace("_", "-") == second.lower().replace("_", "-")
+    return bool(first == second)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class StudyResult(Outputs):
     """A curve for each point of a grid.
@@ -73,7 +80,7 @@ class StudyResult(Outputs):
         """Return the curve at one point of the grid, as in ``select(bits=8, scheme="aligned")``."""
         point = {check_choice("axis of the grid", k, self.grid): v for k, v in point.items()}
         wanted = {name: grid_value(value) for name, value in point.items()}
-        found = [r for at, r in self._points() if all(at[k] == v for k, v in wanted.items())]
+        found = [r for at, r in self._points() if all(_alike(at[k], v) for k, v in wanted.items())]
         if len({result.label for result in found}) != 1:
             raise ValueError(f"{wanted} matches {len(found)} curves of the grid {self.grid}")
         return found[0]

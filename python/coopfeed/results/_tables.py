@@ -85,7 +85,11 @@ def remarks(result: Record) -> list[str]:
     lines = list(result.notes)
     if (warmup := result.config.get("warmup")) and result.rate_by_slot is not None:
         last = result.rate_by_slot.shape[1] + result.config.get("delay", 0)
-        lines.append(f"Means are over the steady state: slots {warmup + 1} to {last}.")
+        rising = " The rate is still rising there: a steady state needs more slots."
+        lines.append(
+            f"Means are over slots {warmup + 1} to {last}."
+            + rising * (result.settling_slots is None)
+        )
     wanted, widest = result.config.get("interval_width"), (result.ci_high - result.ci_low).max()
     if wanted is not None and widest > wanted and not result.partial:
         lines.append(

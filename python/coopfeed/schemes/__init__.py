@@ -3,7 +3,13 @@
 from coopfeed.schemes._contract import Request, Scheme, name_of, need_of, with_defaults
 from coopfeed.schemes._design import design
 from coopfeed.schemes._link import COSTS, Link, map_arrays, with_costs
-from coopfeed.schemes._registry import SCHEMES, default_comparison, find_scheme, not_an_option
+from coopfeed.schemes._registry import (
+    SCHEMES,
+    default_comparison,
+    find_scheme,
+    not_an_option,
+    split_scheme,
+)
 from coopfeed.schemes.link import RateMatch, search_by_rate
 
 __all__ = [
@@ -21,6 +27,7 @@ __all__ = [
     "need_of",
     "not_an_option",
     "search_by_rate",
+    "split_scheme",
     "with_costs",
     "with_defaults",
 ]

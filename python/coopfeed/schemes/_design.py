@@ -20,13 +20,24 @@ from coopfeed._core.checks import (
     check_seed,
     resolve_threads,
 )
-from coopfeed._core.limits import MAX_EMULATED_BITS, require_memory
+from coopfeed._core.limits import MAX_EMULATED_BITS, MAX_SEARCH_BITS, require_memory
+from coopfeed._core.typed import number
 from coopfeed.channels import check_channel_shape
-from coopfeed.feedback import CODECS, PAPER_BITS, Feedback, check_quantizer, has_memory, is_wideband
+from coopfeed.feedback import (
+    CODECS,
+    PAPER_BITS,
+    Feedback,
+    check_bits,
+    check_quantizer,
+    has_memory,
+    is_wideband,
+)
 from coopfeed.schemes._contract import Request, Scheme, need_of, with_defaults
 from coopfeed.schemes._link import Link, map_arrays, with_costs
-from coopfeed.schemes._registry import find_scheme, not_an_option
+from coopfeed.schemes._registry import find_scheme, not_an_option, split_scheme
 from coopfeed.systems import RECEIVERS, BaseSystem, check_any_system
+
+_SIZES = ("num_streams", "precoder_width", "equalizer_width")
 
 
 def design(
@@ -57,7 +68,7 @@ def design(
         bits, seed: Of a codebook given by name, of a random one if none is given, or of a scheme
             that needs no codebook, such as ``"steered"``.
         threads: Default: the cores this process may use.
-        **options: The scheme's own.
+        **options: The scheme's own, and ``feedback``, which may name a codec.
 
     Returns:
         A `Link`, whose arrays have the batch axes of ``channels``.
@@ -69,7 +80,14 @@ def design(
         >>> link.precoders.shape, link.feedback_bits
         ((10, 2, 6, 2), 16)
     """
-    chosen = find_scheme(scheme, check_any_system(system))
+    options = {k: v for k, v in (options | split_scheme(scheme)).items() if v is not None}
+    receiver, bits = options.pop("receiver", receiver), number(options.pop("bits", bits))
+    codebook = _codebook_or_codec(
+        options.pop("codebook", codebook), options.pop("feedback", "auto")
+    )
+    sizes = {name: number(options.pop(name)) for name in _SIZES if name in options}
+    system = check_any_system(system).resized(**sizes) if sizes else check_any_system(system)
+    chosen = find_scheme(options.pop("scheme", None), system)
     use = check_choice("receiver", receiver or system.default_receiver, RECEIVERS)
     use_mmse = receiver is not None and use != "own"
     options = _read_options(chosen, options)
@@ -84,17 +102,17 @@ def design(
     bits = None if bits is None else check_int("bits", bits, 0, MAX_EMULATED_BITS)
     is_named = isinstance(codebook, (str, os.PathLike))
     if codebook is not None and not is_named:
-        size = math.ceil(check_quantizer(codebook).bits)
-        if bits not in (None, size):
-            raise ValueError(f"bits={bits}, but codebook has {codebook.bits:g} bits: give only one")
-        bits = size
+        bits = check_bits(bits, check_quantizer(codebook))
     feedback = None
     if need := need_of(chosen, system, options):
         name = codebook if is_named else "random" if codebook is None and bits is not None else None
+        if codebook is None and (bits or 0) > MAX_SEARCH_BITS:
+            raise ValueError(f"bits={bits} is too many for a search: add feedback='staged'")
         book = codebook if name is None else need.open(name, bits, seed, threads, (1, *batch)[-1])
         need.check(book)
+        bits = bits if book is None else check_bits(bits, book)
         feedback = _feedback(book, batch)
-        if feedback and str(name).lower() in ("random", *CODECS):
+        if feedback and name and (not is_named or str(name).lower() in CODECS):
             feedback = replace(feedback, for_sender=partial(need.for_sender, str(name), bits, seed))
 
     flat = as_complex("channels", given).reshape(math.prod(batch), *system.channel_shape)
@@ -118,6 +136,13 @@ def design(
         # The bound and the inner equalizers describe the scheme's own receiver.
         link = replace(link, equalizers=best, inner_equalizers=None, interference_bound=None)
     return map_arrays(link, lambda array: array.reshape(batch + array.shape[1:]))
+
+
+def _codebook_or_codec(codebook: Any, feedback: str) -> Any:
+    mode = check_choice("feedback", feedback, ("auto", "search", *CODECS))
+    if mode in CODECS and codebook is not None:
+        raise ValueError(f"feedback={mode!r} is a codec of its own: give no codebook")
+    return mode if mode in CODECS else codebook
 
 
 def _read_options(scheme: Scheme, given: dict[str, Any]) -> dict[str, Any]:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from coopfeed._core.checks import ComplexArray, as_complex, as_numeric, as_real, check_real
-from coopfeed.feedback import Rows
-from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, name_of
+from coopfeed.feedback import Quantized, Rows
+from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, name_of, need_of
 from coopfeed.schemes._link import COSTS, Link
 
 
@@ -89,15 +89,20 @@ def _read_signature(function: Callable[..., Any]) -> tuple[inspect.Parameter | N
 
 
 def _as_link(returned: object, request: Request, takes_codebook: bool) -> Link:
+    bits = request.feedback_bits(request.system.num_messages) if takes_codebook else 0
     if isinstance(returned, Link):
-        return returned
+        return _charged(returned, bits)
     if not isinstance(returned, (tuple, list)) or len(returned) != 2:
         raise TypeError(
             "a scheme function must return (precoders, equalizers) or a Link, "
             f"got {type(returned).__name__}"
         )
-    bits = request.feedback_bits(request.system.num_messages) if takes_codebook else 0
     return Link(returned[0], returned[1], feedback_bits=bits)
+
+
+def _charged(link: Link, bits: float) -> Link:
+    """Feedback that was used is never free: a link that states no bits is charged these."""
+    return link if link.feedback_bits else replace(link, feedback_bits=bits)
 
 
 def _join(parts: list[tuple[Rows, Link]], count: int) -> Link:
@@ -105,25 +110,50 @@ def _join(parts: list[tuple[Rows, Link]], count: int) -> Link:
     if len(parts) == 1:
         return parts[0][1]
     joined: dict[str, Any] = {}
-    for field in fields(Link):
-        values = [getattr(link, field.name) for _, link in parts]
+    for name in (one.name for one in fields(Link)):
+        values = [getattr(link, name) for _, link in parts]
         if any(value is None for value in values):
             continue
         if isinstance(values[0], np.ndarray):
-            joined[field.name] = np.empty((count, *values[0].shape[1:]), values[0].dtype)
+            joined[name] = np.empty((count, *values[0].shape[1:]), values[0].dtype)
             for (rows, _), value in zip(parts, values, strict=True):
-                joined[field.name][rows] = value
-        elif field.name in COSTS:
+                joined[name][rows] = value
+        elif name in COSTS:
             sizes = [len(link.precoders) for _, link in parts]
-            joined[field.name] = float(np.dot(values, sizes) / count)
+            joined[name] = float(np.dot(values, sizes) / count)
         else:
-            joined[field.name] = values[0]
+            joined[name] = values[0]
     return Link(**joined)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class _Metered(Request):
+    """Counts the messages that a user's scheme sends."""
+
+    messages: list[int] = field(default_factory=list, kw_only=True)
+
+    def feed_back(self, subspaces: ComplexArray) -> Quantized:
+        self.messages.append(math.prod(np.shape(subspaces)[1:-2]))
+        return super().feed_back(subspaces)
+
+
 def _build_checked(scheme: Scheme, request: Request) -> Link | Callable[[float], Link]:
-    built = scheme.build(_copied(request))
-    check = partial(_check_link, system=request.system, count=len(request.channels))
+    metered = _Metered(**vars(_copied(request)))
+    built, shared = scheme.build(metered), len(metered.messages)
+
+    def check(returned: object) -> Link:
+        link = _check_link(returned, request.system, len(request.channels))
+        if metered.messages and need_of(scheme, request.system, request.options) is None:
+            raise ValueError(
+                f"scheme {scheme.name!r} feeds back, but has no codebook_shape: give Scheme one, "
+                "or its feedback would be exact"
+            )
+        sent = request.feedback_bits(sum(metered.messages)) if metered.messages else 0
+        del metered.messages[shared:]  # those of one SNR
+        return _charged(
+            link, request.bits * request.system.num_messages if scheme.spends_bits else sent
+        )
+
     if not scheme.needs_power or isinstance(built, Link):
         return check(built)
     if not callable(built):
@@ -168,6 +198,7 @@ def _check_link(link: object, system: Any, count: int) -> Link:
     for name in COSTS:
         if getattr(link, name) not in (None, math.inf):
             values[name] = check_real(f"the scheme's {name}", getattr(link, name), 0)
+    values["notes"] = (link.notes,) if isinstance(link.notes, str) else tuple(map(str, link.notes))
     system.check_power(values["precoders"])
     return replace(link, **values)
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from coopfeed._core.checks import check_choice
@@ -54,3 +55,23 @@ def not_an_option(name: str, owner: str, options: Iterable[str]) -> str:
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     taken = f"{hint}(it takes {', '.join(known)})" if known else "it takes no options"
     return f"{name} is not an option of {owner}: {taken}"
+
+
+def split_scheme(scheme: Any) -> dict[str, Any]:
+    """The settings in a dict, or in text such as ``aligned:precoder_width=2,receiver=mmse``."""
+    if isinstance(scheme, Mapping):
+        return dict(scheme)
+    if not isinstance(scheme, str):
+        return {"scheme": scheme}
+    name, _, rest = scheme.partition(":")
+    own: dict[str, Any] = {"scheme": name.strip()}
+    # A value may hold commas, as codebook=givens:4,2 does.
+    for item in re.split(r",(?=\s*[\w-]+\s*=)", rest) if rest else ():
+        key, equals, text = (part.strip() for part in item.partition("="))
+        key = key.replace("-", "_")
+        if not (key and equals and text):
+            raise ValueError("write a scheme's settings as name:key=value,key=value")
+        if key in own:
+            raise ValueError(f"{key} is set twice")
+        own[key] = text
+    return own

@@ -42,6 +42,11 @@ class Gains:
     interference: RealArray
     bound: RealArray | None = None
 
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, (list, tuple)):
+                vars(self)[name] = as_real(name, value)
+
     def __repr__(self) -> str:
         return brief(self)
 

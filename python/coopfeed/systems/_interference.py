@@ -183,11 +183,13 @@ class System(BaseSystem):
 
     def resized(self, **sizes: Any) -> System:
         """A width that is left out keeps its value if it can, else takes the nearest that fits."""
+        given, free = asdict(self), {"precoder_width": None, "equalizer_width": None}
+        if sizes.keys() & {"num_tx", "num_rx", "num_users"} and System(**given | free) == self:
+            return System(**given | free | sizes)  # its widths followed from the old sizes
         try:
-            return System(**asdict(self) | sizes)
+            return System(**given | sizes)
         except ValueError:
-            free = {"precoder_width": None, "equalizer_width": None}
-            return System(**asdict(self) | free | sizes)
+            return System(**given | free | sizes)
 
 
 def _describe_gains(gains: RealArray) -> str:
