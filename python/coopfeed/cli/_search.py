@@ -19,7 +19,7 @@ from coopfeed.cli._options import add_threads, given, integer
 from coopfeed.codebooks import Codebook, Match
 from coopfeed.experiments import Group, names_in
 from coopfeed.feedback import PAPER_BITS, family_codebook, is_family
-from coopfeed.io import SeededRecord, read_codebook, write_arrays
+from coopfeed.io import MAX_MAT_BYTES, SeededRecord, read_codebook, write_arrays
 from coopfeed.results import format_table, is_container
 
 _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
@@ -27,7 +27,6 @@ _SHOWN_ROWS = 10
 _ROWS_AT_ONCE = 2**16
 _MATCHES_VERSION = 1
 _BYTES_A_ROW = 40
-_MAT_VARIABLE_BYTES = 2**31
 
 EXAMPLE = "coopfeed search --bits 24 --num-queries 1000 --out matches.csv"
 
@@ -104,7 +103,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _check_room(out: str | None, matches: int, session: LongRun) -> None:
     is_table = out is not None and not is_container(out)
     session.reserve(out, matches * (_BYTES_A_ROW if is_table else 16))
-    if out is not None and out.lower().endswith(".mat") and 8 * matches >= _MAT_VARIABLE_BYTES:
+    if out is not None and out.lower().endswith(".mat") and 8 * matches > MAX_MAT_BYTES:
         raise ValueError(f"{out} cannot hold {matches:,} matches: write .h5 or .npz instead")
 
 

@@ -4,12 +4,7 @@ from coopfeed.io._arrays import open_array, read_arrays, write_arrays
 from coopfeed.io._atomic import PathLike, as_path, atomic_write, is_stream, stream_descriptor
 from coopfeed.io._channel_axes import LAYOUTS
 from coopfeed.io._channel_set import ChannelSet
-from coopfeed.io._channels import (
-    NORMALIZATIONS,
-    assemble_channels,
-    load_channels,
-    open_channels,
-)
+from coopfeed.io._channels import NORMALIZATIONS, assemble_channels, load_channels, open_channels
 from coopfeed.io._codebook_files import SeededRecord, read_codebook, read_pmi, write_codebook
 from coopfeed.io._lazy import ArraySource, LazyArray, chunk_ranges, content_digest
 from coopfeed.io._lock import locked
@@ -17,11 +12,12 @@ from coopfeed.io._outputs import check_codebook_output, check_output
 from coopfeed.io._suggestions import Suggestion
 from coopfeed.io._survey import survey
 from coopfeed.io._text import text_encoding
-from coopfeed.io._writers import CONTAINERS, check_suffix, write_npz
+from coopfeed.io._writers import CONTAINERS, MAX_MAT_BYTES, check_suffix, write_npz
 
 __all__ = [
     "CONTAINERS",
     "LAYOUTS",
+    "MAX_MAT_BYTES",
     "NORMALIZATIONS",
     "ArraySource",
     "ChannelSet",
