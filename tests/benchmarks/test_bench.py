@@ -1,4 +1,5 @@
 import csv
+import os
 from pathlib import Path
 
 import numpy as np
@@ -90,7 +91,7 @@ def test_outputs_are_checked_before_the_work(tmp_path, monkeypatch, capsys, flag
     monkeypatch.chdir(tmp_path)
     assert main(["bench", "--only", "SINR", *flags]) != 0
     printed = capsys.readouterr()
-    assert flags[1] in printed.err
+    assert os.path.normpath(flags[1]) in printed.err
     assert printed.out == ""
 
 

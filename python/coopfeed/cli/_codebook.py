@@ -26,6 +26,7 @@ _HELP = {
     "size": "the number of codewords, in place of --bits",
     "n1": "dual-polarised elements along the panel's first dimension",
     "n2": "along its second; 1 and 1 is the two-port table",
+    "mode": "the standard's codebookMode, 1 (default) or 2",
     "seed": "default: 0",
     "iterations": "most iterations (of each stage, for a packing)",
     "restarts": "starting points, of which the best is kept",

@@ -15,6 +15,7 @@ from coopfeed._core.typed import number, sweep
 from coopfeed.experiments._settings import SETTINGS, declared_by, spell
 from coopfeed.io import PathLike, as_path, text_encoding
 from coopfeed.results import grid_value
+from coopfeed.schemes import split_scheme
 
 VERSION = 1
 _NEVER_GRID = ("title", "trials", "interval_width", "snr_db", "metrics")
@@ -49,7 +50,8 @@ def read_study(source: PathLike | Mapping[str, Any]) -> tuple[dict[str, Any], di
 
 def name_values(key: str, values: list[Any]) -> list[Any]:
     """An axis as plain data. Objects that go by one name are numbered."""
-    names = [grid_value(value) for value in values]
+    labels = [split_scheme(value).get("label") if key == "scheme" else None for value in values]
+    names = [grid_value(label or value) for label, value in zip(labels, values, strict=True)]
     seen: dict[str, int] = {}
     for position, (value, name) in enumerate(zip(values, names, strict=True)):
         count = seen[repr(name)] = seen.get(repr(name), 0) + 1

@@ -97,6 +97,7 @@ class BitsProbe:
         if need := need_of(find_scheme(None, self.system), self.system, settings):
             self._first_emulated = math.ceil(bits_for_formula(*need.shape))
             most = min(MAX_EMULATED_BITS, _MAX_BITS_PER_DIMENSION * manifold_dimension(*need.shape))
+        self.has_feedback = need is not None
         self.untried = range(
             _MAX_SEARCHED_BITS + 1, max(_MAX_SEARCHED_BITS + 1, self._first_emulated)
         )
@@ -187,6 +188,7 @@ def find_bits(
         def suffices(bits: int, codec: str | None = None) -> bool:
             return bool(max(probe.loss(bits, codec)[2][0], _ROUNDING) <= loss)
 
+        codec = codec if probe.has_feedback else None
         if codec is not None:
             probe.loss(0, codec)  # refuses now a codec that the channels cannot serve
         sufficient, by_codec = probe.smallest(suffices), None

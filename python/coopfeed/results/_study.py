@@ -33,8 +33,7 @@ def grid_value(value: Any) -> Any:
     if isinstance(value, (list, tuple)):
         return [grid_value(item) for item in value]
     if isinstance(value, Mapping):
-        listed = ", ".join(f"{key}={grid_value(item)}" for key, item in value.items())
-        return str(value.get("label", listed))
+        return ", ".join(f"{key}={grid_value(item)}" for key, item in value.items())
     if isinstance(value, (str, int, float, os.PathLike)):
         return os.fspath(value) if isinstance(value, os.PathLike) else value
     name = getattr(value, "__name__", None) or getattr(value, "name", None)
