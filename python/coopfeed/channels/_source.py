@@ -66,11 +66,11 @@ class Trials:
         """How many trials there are, or None for a model."""
         return len(self.source) if isinstance(self.source, ChannelSet) else None
 
-    @property
+    @cached_property
     def num_slots(self) -> int | None:
         return self._length("num_slots")
 
-    @property
+    @cached_property
     def num_subcarriers(self) -> int | None:
         return self._length("num_subcarriers")
 
@@ -83,7 +83,7 @@ class Trials:
         """In one trial."""
         return (self.num_slots or 1) * (self.num_subcarriers or 1)
 
-    @property
+    @cached_property
     def trial_bytes(self) -> int:
         return 16 * self.realizations * math.prod(self.system.channel_shape)
 
@@ -107,8 +107,8 @@ class Trials:
 
     @cached_property
     def _is_threaded(self) -> bool:
-        sample = getattr(self.source, "sample", None)
-        return sample is not None and "threads" in inspect.signature(sample).parameters
+        model: Any = self.source
+        return is_built_in(model) or "threads" in inspect.signature(model.sample).parameters
 
     def _check_model(self, model: ChannelSource) -> None:
         """A model that repeats itself in every block would give a confident, wrong interval."""

@@ -15,9 +15,12 @@ from coopfeed._core.pool import raise_if_cancelled
 from coopfeed.experiments._curve import Curve
 from coopfeed.experiments._knowledge import Knowledge
 from coopfeed.experiments._plan import Plan
-from coopfeed.experiments._reception import Reception
-from coopfeed.metrics import Outcome, Sums, moments
+from coopfeed.experiments._reception import Reception, Sweep
+from coopfeed.metrics import ALWAYS, Outcome, Sums, moments
 from coopfeed.schemes import Link, Request, map_arrays, with_costs, with_defaults
+
+# A total with a row survives though only some blocks have it.
+_FLAG = np.ones((1, 1))
 
 
 def run_block(plan: Plan, block: int, count: int, threads: int = 1) -> Sums:
@@ -65,31 +68,60 @@ def _run_curve(
     totals: Sums = {}
 
     def put(name: str, at: slice, amount: Any) -> None:
+        """``amount`` is a number or has a last axis, for the points."""
         if name not in totals:
-            totals[name] = np.zeros((*np.shape(amount), points))
-        totals[name][..., at] = np.asarray(amount)[..., None]
+            totals[name] = np.zeros((*getattr(amount, "shape", ())[:-1], points))
+        totals[name][..., at] = amount
 
     point = 0
-    for design, outcomes in _outcomes(plan, curve, channels, block, threads):
+    for design, sweeps in _sweeps(plan, curve, channels, block, threads):
         first = point
-        for outcome, warning in outcomes:
-            raise_if_cancelled()
-            if not knowledge.is_exact:
-                # Power control still works from the bound that was fed back, but it may not hold.
-                outcome = replace(outcome, rate_bound=None)
-            for metric in plan.metrics:
-                if (found := metric.measure(outcome)) is not None:
-                    values[metric.name].append(knowledge.by_trial(np.asarray(found, np.float64)))
-            here, scalars, point = slice(point, point + 1), outcome.feedback_scalars, point + 1
+        for sweep in sweeps:
+            here = slice(point, point + len(sweep.sum_rate))
+            point, scalars = here.stop, sweep.feedback_scalars
+            for name, rows in _measure(plan, curve, sweep, plan.snr_db[here]):
+                values[name].append(knowledge.by_trial(rows))
             mean = scalars.mean() if isinstance(scalars, np.ndarray) else scalars
             put("feedback_scalars", here, trials * knowledge.subbands * mean)
             if plan.source.num_slots is not None:
-                put("rate_by_slot", here, knowledge.by_slot(outcome.sum_rate).sum(axis=0))
-            if warning:
-                put(f"warning/{warning}", here, [1])
+                put("rate_by_slot", here, knowledge.by_slot(sweep.sum_rate).sum(axis=1).T)
+            if sweep.warning:
+                put(f"warning/{sweep.warning}", here, _FLAG)
         for name, amount in _design_totals(design, trials, knowledge).items():
             put(name, slice(first, point), amount)
-    return {name: np.array(rows) for name, rows in values.items() if len(rows) == points}, totals
+    return {
+        name: parts[0] if len(parts) == 1 else np.concatenate(parts)
+        for name, parts in values.items()
+        if sum(map(len, parts)) == points
+    }, totals
+
+
+def _measure(
+    plan: Plan, curve: Curve, sweep: Sweep, snr_db: RealArray
+) -> Iterator[tuple[str, RealArray]]:
+    """Each metric's name, with its values ``(points, N)`` at one or more of the points."""
+    raise_if_cancelled()
+    bounds = sweep.rate_bound
+    yield "sum_rate", sweep.sum_rate
+    if bounds is not None:
+        yield "rate_bound", bounds
+    others = [metric for metric in plan.metrics if metric.name not in ALWAYS]
+    for point, snr in enumerate(snr_db.tolist() if others else ()):
+        raise_if_cancelled()
+        outcome = Outcome(
+            system=curve.system,
+            snr_db=snr,
+            channels=sweep.channels,
+            link=sweep.link,
+            sum_rate=sweep.sum_rate[point],
+            weakest_sinr=sweep.weakest_sinr[point],
+            rate_bound=None if bounds is None else bounds[point],
+            feedback_scalars=sweep.feedback_scalars,
+            options=plan.metric_options,
+            _find_sinr=functools.partial(sweep.find_sinr, point),
+        )
+        for metric in others:
+            yield metric.name, np.asarray(metric.measure(outcome), np.float64)[None]
 
 
 def _design_totals(design: Link, trials: int, knowledge: Knowledge) -> dict[str, Any]:
@@ -97,7 +129,7 @@ def _design_totals(design: Link, trials: int, knowledge: Knowledge) -> dict[str,
     totals: dict[str, Any] = {
         "feedback_bits": trials * subbands * design.feedback_bits,
         "unconverged": 0 if design.converged is None else np.sum(~design.converged),
-        **{f"note/{note}": [1] for note in design.notes},
+        **{f"note/{note}": _FLAG for note in design.notes},
     }
     if (errors := design.quantization_error) is not None:
         errors = knowledge.after_warmup(errors)
@@ -105,14 +137,14 @@ def _design_totals(design: Link, trials: int, knowledge: Knowledge) -> dict[str,
         totals["quantization_error"] = errors.sum() / messages
     # These carry their own count, since checkpoints of the first release lack them.
     for name in ("pilot_symbols", "data_link_matrices"):
-        totals[name] = [trials, trials * subbands * getattr(design, name)]
+        totals[name] = np.array([[trials], [trials * subbands * getattr(design, name)]])
     return totals
 
 
-def _outcomes(
+def _sweeps(
     plan: Plan, curve: Curve, channels: ComplexArray, block: int, threads: int
-) -> Iterator[tuple[Link, Iterator[tuple[Outcome, str | None]]]]:
-    """Each design, and at each SNR that it serves, what it gives and any warning."""
+) -> Iterator[tuple[Link, Iterator[Sweep]]]:
+    """Each design, and what it gives at the SNR points that it serves."""
     knowledge, system, seed = curve.knowledge, curve.system, plan.seed
     estimates = knowledge.estimate(channels, system, seed, block * plan.block_size, threads)
     known, band = knowledge.for_design(estimates, threads)
@@ -130,27 +162,32 @@ def _outcomes(
     )
     true = knowledge.in_use(channels)
     heard = true if estimates is channels else knowledge.in_use(estimates)
-    now = replace(request, channels=heard, feedback=None, band=None)
 
     built = curve.scheme.build(request)
     for snr_db in [plan.snr_db] if isinstance(built, Link) else plan.snr_db[:, None]:
         design = built if isinstance(built, Link) else built(float((10 ** (snr_db / 10))[0]))
         design = with_costs(design, system)
         sweeps = (
-            Reception(curve, link, true, heard, plan.metric_options, threads).sweep(points)
-            for link, points in _as_used(curve, design, now, len(channels), snr_db)
+            Reception(curve, link, true, heard, threads).sweep(points)
+            for link, points in _as_used(curve, design, request, heard, len(channels), snr_db)
         )
         yield design, itertools.chain.from_iterable(sweeps)
 
 
 def _as_used(
-    curve: Curve, design: Link, now: Request, trials: int, snr_db: RealArray
+    curve: Curve,
+    design: Link,
+    request: Request,
+    heard: ComplexArray,
+    trials: int,
+    snr_db: RealArray,
 ) -> Iterator[tuple[Link, RealArray]]:
     """The link on each realization. Precoders may be stale, but receivers adapt to what arrives."""
     knowledge = curve.knowledge
     if knowledge.is_current:
         yield design, snr_db
         return
+    now = replace(request, channels=heard, feedback=None, band=None)
     rows = knowledge.design_of_each(trials)
     link = map_arrays(design, lambda array: array[rows])
     if curve.scheme.equalize is not None:

@@ -44,6 +44,7 @@ from coopfeed.schemes import (
 )
 from coopfeed.systems import BaseSystem
 
+_PER_CURVE = [name for name, setting in SETTINGS.items() if setting.per_curve]
 _FEEDBACK = {"bits", "feedback", "codebook", *names_in(Group.CODEBOOK_FILE)}
 
 
@@ -79,7 +80,7 @@ def make_curve(
     Unless it ``is_alone``, shared options that it cannot take are left to `check_options_used`.
     """
     written = split_scheme(entry)
-    allowed = [n for n, s in SETTINGS.items() if s.per_curve] + declared_by(written.get("scheme"))
+    allowed = _PER_CURVE + declared_by(written.get("scheme"))
     written = {check_choice("scheme setting", key, allowed): x for key, x in written.items()}
     own = read_settings(written)
     settings = {**shared, "scheme": None, **own}

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,30 @@ from coopfeed._core.checks import ComplexArray, RealArray
 from coopfeed._core.native import kernels
 from coopfeed._core.pool import raise_if_cancelled
 from coopfeed.experiments._curve import Curve
-from coopfeed.metrics import Outcome
 from coopfeed.power import PAPER_TAU, POLICIES
 from coopfeed.schemes import Link
 from coopfeed.systems import OVERFLOW, Gains, sum_rate
 
 # The sum rate and the lowest SINR, each (points, N).
 _Rates = tuple[RealArray, RealArray]
+
+
+class Sweep(NamedTuple):
+    """What one link gives at consecutive SNR points. Its rates and SINRs are ``(points, N)``.
+
+    Attributes:
+        find_sinr: From the number of a point to each stream's SINR, ``(N, U, M)``.
+        warning: Of power control.
+    """
+
+    link: Link
+    channels: ComplexArray
+    sum_rate: RealArray
+    weakest_sinr: RealArray
+    rate_bound: RealArray | None
+    feedback_scalars: RealArray | float
+    find_sinr: Callable[[int], RealArray]
+    warning: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +52,16 @@ class Reception:
     link: Link
     channels: ComplexArray
     estimates: ComplexArray
-    metric_options: Mapping[str, Any]
     threads: int
 
-    def sweep(self, snr_db: RealArray) -> Iterator[tuple[Outcome, str | None]]:
-        """The outcome at each SNR, and any warning of its power control."""
+    def sweep(self, snr_db: RealArray) -> Iterator[Sweep]:
+        """All points in order, as many at once as the kernels take."""
         levels = 10 ** (snr_db / 10)
         if self.curve.has_full_power:
-            return self._at_full_power(snr_db, levels)
+            return self._at_full_power(levels)
         if self.curve.policy == POLICIES["margin"] and self.curve.system.num_receivers == 2:
-            return self._within_margin(snr_db, levels)
-        return map(self._allocate, snr_db.tolist(), levels.tolist())
+            return self._within_margin(levels)
+        return (sweep for level in levels.tolist() for sweep in self._allocate(level))
 
     @cached_property
     def _gains(self) -> Gains:
@@ -61,17 +77,13 @@ class Reception:
         gains = self.curve.system.measure(channels, self.link.precoders, equalizers, self.threads)
         return Gains(gains.signal, gains.interference, self.link.interference_bound)
 
-    def _at_full_power(
-        self, snr_db: RealArray, levels: RealArray
-    ) -> Iterator[tuple[Outcome, None]]:
+    def _at_full_power(self, levels: RealArray) -> Iterator[Sweep]:
         bounds = None
         if (bound := self.link.interference_bound) is not None:
             bounds = kernels.sweep_rates(self._gains.signal, bound, levels, self.threads)[0]
-        return self._outcomes(snr_db, levels, None, bounds, 0)
+        return self._sweeps(levels, None, bounds, 0)
 
-    def _within_margin(
-        self, snr_db: RealArray, levels: RealArray
-    ) -> Iterator[tuple[Outcome, None]]:
+    def _within_margin(self, levels: RealArray) -> Iterator[Sweep]:
         """With two users the margin caps each power whatever the limit, so one allocation does."""
         gains, options = self._estimated_gains, self.curve.policy_options
         top = self.curve.policy.allocate(gains, float(levels.max()), **options)
@@ -81,61 +93,47 @@ class Reception:
             signal = gains.signal / (1 + options.get("tau", PAPER_TAU))
             none = np.zeros_like(gains.bound)
             bounds = kernels.sweep_rates(signal, none, levels, self.threads, top.powers)[0]
-        return self._outcomes(snr_db, levels, top.powers, bounds, top.feedback_scalars)
+        return self._sweeps(levels, top.powers, bounds, top.feedback_scalars)
 
-    def _allocate(self, snr_db: float, level: float) -> tuple[Outcome, str | None]:
+    def _allocate(self, level: float) -> Iterator[Sweep]:
         raise_if_cancelled()
-        curve = self.curve
-        powers, bound, scalars, warning = curve.policy.allocate(
-            self._estimated_gains, level, **curve.policy_options
+        powers, bound, scalars, warning = self.curve.policy.allocate(
+            self._estimated_gains, level, **self.curve.policy_options
         )
-        ((outcome, _),) = self._outcomes(
-            np.array([snr_db]),
-            np.array([level]),
-            powers,
-            None if bound is None else bound[None],
-            scalars,
-        )
-        return outcome, warning
+        bounds = None if bound is None else bound[None]
+        return self._sweeps(np.array([level]), powers, bounds, scalars, warning)
 
-    def _outcomes(
+    def _sweeps(
         self,
-        snr_db: RealArray,
         levels: RealArray,
         caps: RealArray | None,
         bounds: RealArray | None,
         scalars: Any,
-    ) -> Iterator[tuple[Outcome, None]]:
+        warning: str | None = None,
+    ) -> Iterator[Sweep]:
         """Each transmitter uses the level, or its cap ``(N, U)`` if that is lower."""
+        link, scalars = self.link, self.link.feedback_scalars + scalars
+        if not self.curve.knowledge.is_exact:
+            # Power control still works from the bound that was fed back, but it may not hold.
+            bounds = None
 
-        def sinr_at(level: float) -> RealArray:
-            shape = self.link.precoders.shape[:2]
+        def sinr_at(point: int) -> RealArray:
+            shape, level = link.precoders.shape[:2], levels[point]
             return self._sinr(np.full(shape, level) if caps is None else np.minimum(caps, level))
 
-        swept = self._sweep_rates(levels, caps)
-        for point, (snr, level) in enumerate(zip(snr_db.tolist(), levels.tolist(), strict=True)):
-            find_sinr: Callable[[], RealArray] = partial(sinr_at, level)
-            if swept is not None:
-                rate, weakest = swept[0][point], swept[1][point]
-            else:
-                raise_if_cancelled()
-                ratios = find_sinr()
-                rate, weakest, find_sinr = sum_rate(ratios), ratios.min(axis=(1, 2)), ratios.view
-                if not np.isfinite(rate).all():
-                    raise ValueError(OVERFLOW)
-            outcome = Outcome(
-                system=self.curve.system,
-                snr_db=snr,
-                channels=self.channels,
-                link=self.link,
-                sum_rate=rate,
-                weakest_sinr=weakest,
-                rate_bound=None if bounds is None else bounds[point],
-                feedback_scalars=self.link.feedback_scalars + scalars,
-                options=self.metric_options,
-                _find_sinr=find_sinr,
+        if (swept := self._sweep_rates(levels, caps)) is not None:
+            yield Sweep(link, self.channels, *swept, bounds, scalars, sinr_at, warning)
+            return
+        for point in range(len(levels)):
+            raise_if_cancelled()
+            ratios = sinr_at(point)[None]
+            rates, weakest = sum_rate(ratios), ratios.min(axis=(2, 3))
+            if not np.isfinite(rates).all():
+                raise ValueError(OVERFLOW)
+            bound = None if bounds is None else bounds[point, None]
+            yield Sweep(
+                link, self.channels, rates, weakest, bound, scalars, ratios.__getitem__, warning
             )
-            yield outcome, None
 
     def _sweep_rates(self, levels: RealArray, caps: RealArray | None) -> _Rates | None:
         """All points in one kernel. None if there is no such kernel, or if it overflows."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import warnings
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ def describe(plan: Plan, curve: Curve) -> dict[str, Any]:
     codebook, knowledge, source = curve.feedback.codebook, curve.knowledge, plan.source
     is_given = codebook is not None and curve.feedback.mode == "searched"
     settings = {
-        **asdict(curve.system),
+        **{f.name: getattr(curve.system, f.name) for f in dataclasses.fields(curve.system)},
         "scheme": curve.scheme.name,
         "bits": curve.feedback.bits,
         "codebook": repr(codebook) if is_given else None,

@@ -97,7 +97,7 @@ class Opener:
                 "channels must be an object such as Rayleigh(), not a class or a function: "
                 "a model of your own is a ChannelSource, with a method sample"
             )
-        if isinstance(given, ChannelSource):
+        if isinstance(given, (Rayleigh, ChannelSource)):  # a protocol is slow to check
             if reading:
                 raise ValueError(f"{next(iter(reading))} describes a file, but channels names none")
             return given

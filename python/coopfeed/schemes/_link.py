@@ -104,6 +104,8 @@ def pilot_symbols(system: BaseSystem, rounds: int = 1, columns: int | None = Non
 def with_costs(link: Link, system: BaseSystem) -> Link:
     """Fill in the costs that a scheme left unstated."""
     pilots, matrices = link.pilot_symbols, link.data_link_matrices
+    if pilots is not None and matrices is not None:
+        return link
     return replace(
         link,
         pilot_symbols=pilot_symbols(system) if pilots is None else pilots,
