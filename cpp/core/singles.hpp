@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
+#include <cstring>
 
 #include "core/real.hpp"
 
@@ -36,7 +37,11 @@ struct Singles {
     return *this;
   }
 
-  float operator[](int lane) const { return (lane % 2 == 0 ? even : odd)[lane / 2]; }
+  float operator[](int lane) const {
+    std::array<float, kFloatWidth> half{};
+    std::memcpy(half.data(), lane % 2 == 0 ? &even : &odd, sizeof half);
+    return half[lane / 2];
+  }
 
   Floats even;
   Floats odd;
