@@ -86,6 +86,20 @@ def test_own_codebooks_are_searched_exactly(rng, num_tx, bits):
 
 
 @pytest.mark.kernel
+@pytest.mark.parametrize(("num_tx", "bits"), [(2, 5), (4, 6), (4, 9), (5, 8)])
+def test_channels_between_two_codewords_go_to_the_nearer(num_tx, bits):
+    book = cf.Codebook.random(num_tx, 1, bits, seed=3)[:][..., 0]
+    overlaps = book[:32] @ book.conj().T
+    neighbours = np.argsort(np.abs(overlaps))[:, -2]
+    turned = book[neighbours] * np.exp(1j * np.angle(overlaps[np.arange(32), neighbours]))[:, None]
+    between = [book[:32] * weight + turned for weight in (1 - 1e-7, 1 + 1e-7)]
+    channels = np.concatenate([*between, np.eye(num_tx)]).conj()
+    seeds = np.array([[3]], np.uint64)
+    index = kernels.find_nearest(channels[:, None, None], seeds, 1, 2**bits, 1)[0]
+    np.testing.assert_array_equal(index[:, 0], np.abs(channels @ book.T).argmax(axis=1))
+
+
+@pytest.mark.kernel
 @pytest.mark.parametrize(("num_tx", "users"), [(4, 4), (6, 3), (3, 1)])
 def test_beams_are_the_pseudo_inverse_even_for_equal_codewords(rng, num_tx, users):
     system, book = cf.Downlink(num_tx, users), cf.Codebook.random(num_tx, 1, 3)

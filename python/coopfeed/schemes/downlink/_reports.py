@@ -18,7 +18,7 @@ from coopfeed.systems import OVERFLOW
 # A mode weaker than this, beside the strongest, is rounding noise.
 _NEGLIGIBLE = 1e-13
 # In a larger codebook, the 8-bit search repays its index.
-_MOST_ENTRIES_TRIED = 2**16
+_MOST_ENTRIES_TRIED = 2**14
 
 
 @dataclass(frozen=True)
