@@ -6,8 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from coopfeed._core.checks import RealArray
 from coopfeed._core.limits import require_memory
 from coopfeed.channels import Trials
@@ -75,7 +73,7 @@ def make_plan(
     realizations: int = DEFAULT_TRIALS,
 ) -> Plan:
     """Check the settings that all curves share."""
-    snr_db = settings["snr_db"] if "snr_db" in settings else np.array(DEFAULT_SNR_DB, np.float64)
+    snr_db = settings["snr_db"] if "snr_db" in settings else SETTINGS["snr_db"].read(DEFAULT_SNR_DB)
     metrics = choose_metrics(settings.get("metrics", ()), settings)
     for name in {metric.name for metric in metrics} - METRICS.keys():
         if is_reserved(name) or name in SETTINGS:

@@ -75,7 +75,8 @@ class Reception:
 
     def _measure(self, channels: ComplexArray, equalizers: ComplexArray) -> Gains:
         gains = self.curve.system.measure(channels, self.link.precoders, equalizers, self.threads)
-        return Gains(gains.signal, gains.interference, self.link.interference_bound)
+        bound = self.link.interference_bound
+        return gains if bound is None else Gains(gains.signal, gains.interference, bound)
 
     def _at_full_power(self, levels: RealArray) -> Iterator[Sweep]:
         bounds = None

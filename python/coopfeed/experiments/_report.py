@@ -18,6 +18,8 @@ from coopfeed.experiments._tally import Tally
 from coopfeed.metrics import Sums, count_groups, interval, proportion_interval
 from coopfeed.results import METRIC_FIELDS, Estimate, Result, grid_value
 
+_PLAIN = {type(None), int, float, str}
+
 
 def describe(plan: Plan, curve: Curve) -> dict[str, Any]:
     """A curve's settings as JSON-ready data, under the names of `simulate`'s arguments.
@@ -53,7 +55,7 @@ def describe(plan: Plan, curve: Curve) -> dict[str, Any]:
         **plan.metric_options,
     }
     settings |= {name: value for name, value in later.items() if value is not None}
-    return {name: None if value is None else grid_value(value) for name, value in settings.items()}
+    return {name: x if type(x) in _PLAIN else grid_value(x) for name, x in settings.items()}
 
 
 def report(plan: Plan, tally: Tally, partial: bool) -> list[Result]:
@@ -72,7 +74,7 @@ def report(plan: Plan, tally: Tally, partial: bool) -> list[Result]:
                 trials=tally.trials,
                 codebooks=count_groups(own["sum_rate"]) if curve.feedback.shares_codebooks else 0,
                 label=curve.label,
-                notes=(*_notes(plan, own, "note/"), *_notes(plan, own, "warning/")),
+                notes=tuple(_notes(plan, own, ("note/", "warning/"))),
                 config=config,
                 version=__version__,
                 partial=partial,
@@ -94,17 +96,17 @@ def paired_margins(plan: Plan, tally: Tally) -> dict[str, RealArray]:
 
 def raise_warnings(plan: Plan, tally: Tally) -> None:
     """Blocks run on other threads and machines, so their warnings travel with their sums."""
-    found = {name.partition("/")[2]: array for name, array in tally.sums.items()}
-    for text in _notes(plan, found, "warning/"):
+    found = {name.partition("/")[2]: a for name, a in tally.sums.items() if "/warning/" in name}
+    for text in _notes(plan, found, ("warning/",)):
         warnings.warn(text, stacklevel=4)  # the line that called simulate, or the like
 
 
-def _notes(plan: Plan, own: Sums, prefix: str) -> list[str]:
+def _notes(plan: Plan, own: Sums, kinds: tuple[str, ...]) -> list[str]:
     notes = []
-    for name in sorted(name for name in own if name.startswith(prefix)):
+    for name in sorted([name for name in own if name.startswith(kinds)]):
         at = plan.snr_db[own[name][0] > 0]
         where = f"At {', '.join(f'{snr:g}' for snr in at)} dB: " * (len(at) < len(plan.snr_db))
-        notes.append(where + name.removeprefix(prefix))
+        notes.append(where + name.partition("/")[2])
     return notes
 
 

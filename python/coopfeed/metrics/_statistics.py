@@ -19,17 +19,18 @@ def moments(values: RealArray, groups: int | None) -> RealArray:
     not be. With ``None`` each trial is a group.
     """
     points, trials = values.shape
-    sums, sizes = values, np.ones(trials)
-    if groups is not None and groups < trials:
-        rounds, extra = divmod(trials, groups)
+    sums, groups = values, min(groups or trials, trials)
+    rounds, extra = divmod(trials, groups)
+    if groups < trials:
         sums = np.einsum("prg->pg", values[:, : trials - extra].reshape(points, rounds, groups))
-        sums[:, :extra] += values[:, trials - extra :]
-        sizes = rounds + (np.arange(groups) < extra).astype(np.float64)
     rows = np.empty((6, points))
-    rows[:3] = [[trials], [len(sizes)], [np.square(sizes).sum()]]
+    # Each group has `rounds` trials, and the first `extra` have one more.
+    rows[0], rows[1], rows[2] = trials, groups, rounds * trials + extra * (rounds + 1)
+    if extra:
+        sums[:, :extra] += values[:, -extra:]
     np.einsum("pg->p", sums, out=rows[3])
     np.einsum("pg,pg->p", sums, sums, out=rows[4])
-    np.einsum("pg,g->p", sums, sizes, out=rows[5])
+    rows[5] = rounds * rows[3] + (sums[:, :extra].sum(axis=1) if extra else 0)
     return rows
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ def complete(
     inner_precoders: ComplexArray,
     equalizer_width: int,
     inner_equalizers: ComplexArray | None = None,
+    **fields: Any,
 ) -> Link:
     """Add the outer transceivers. By default, inner equalizers face the least interference."""
     system = request.system
@@ -33,15 +35,21 @@ def complete(
         request.threads,
     )
     if equalizer_width == system.num_rx:
-        identity = np.eye(equalizer_width, dtype=np.complex128)
-        inner_equalizers = np.broadcast_to(identity, equalizers.shape[:2] + identity.shape)
+        inner_equalizers = _identities(equalizers.shape[:2], equalizer_width)
     return Link(
         precoders,
         equalizers,
         inner_precoders=inner_precoders,
         inner_equalizers=designed if inner_equalizers is None else inner_equalizers,
         pilot_symbols=pilot_symbols(system, columns=inner_precoders.shape[-1]),
+        data_link_matrices=system.num_receivers,
+        **fields,
     )
+
+
+@lru_cache(maxsize=8)
+def _identities(batch: tuple[int, ...], size: int) -> ComplexArray:
+    return np.broadcast_to(np.eye(size, dtype=np.complex128), (*batch, size, size))
 
 
 def equalize(request: Request, link: Link) -> ComplexArray:
@@ -74,8 +82,10 @@ def _without_feedback(request: Request) -> Link:
     system, trials = request.system, len(request.channels)
     users = system.num_users
     shape = (trials, 2) if users == 2 else (trials, users, users)
-    return replace(
-        complete(request, first_axes(request, system.precoder_width), system.equalizer_width),
+    return complete(
+        request,
+        first_axes(request, system.precoder_width),
+        system.equalizer_width,
         feedback_index=np.full(shape, -1, np.int64),
         quantization_error=np.zeros(shape),
         interference_bound=np.zeros((trials, users, users)),
@@ -96,8 +106,11 @@ def _two_users(request: Request) -> Link:
     bound = np.zeros((len(ideal), 2, 2))
     leakage = eigenvalues * squared_distance
     bound[:, 1, 0], bound[:, 0, 1] = gains[1, 0] * leakage[:, 0], gains[0, 1] * leakage[:, 1]
-    return replace(
-        complete(request, inner, width, equalizers if keep_equalizers else None),
+    return complete(
+        request,
+        inner,
+        width,
+        equalizers if keep_equalizers else None,
         feedback_index=index,
         quantization_error=squared_distance / system.precoder_width,
         interference_bound=bound,
@@ -125,8 +138,11 @@ def _many_users(request: Request) -> Link:
     indices[:, victims, sources] = index
     errors[:, victims, sources] = squared_distance / width
     bound[:, victims, sources] = gains * strengths[..., 0] ** 2 * squared_distance
-    return replace(
-        complete(request, inner, width, equalizers),
+    return complete(
+        request,
+        inner,
+        width,
+        equalizers,
         feedback_index=indices,
         quantization_error=errors,
         interference_bound=bound,
