@@ -134,7 +134,7 @@ class Quantizer {
               std::memcpy(&channel, channels + i * kLanes, sizeof channel);
               return channel * group[i * Singles::kCount + part * kCodewordsAtOnce + n];
             });
-        Scores most = reinterpret_cast<Scores>(scores[0]);
+        auto most = reinterpret_cast<Scores>(scores[0]);
         for (int n = 0; n < kCodewordsAtOnce; ++n) {
           maxima[n] = higher(maxima[n], reinterpret_cast<Scores>(scores[n]));
           most = higher(most, reinterpret_cast<Scores>(scores[n]));
