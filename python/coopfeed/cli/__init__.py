@@ -99,6 +99,19 @@ def _stopping_like_ctrl_c(received: list[int]) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
+def _add_examples(parser: argparse.ArgumentParser, lines: list[str]) -> None:
+    """End the help of a command, and of each of its actions, with the examples that are for it."""
+    parser.epilog = "example:\n" + textwrap.indent("\n".join(lines), "  ")
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            summaries = {choice.dest: choice.help for choice in action._choices_actions}
+            for name, child in action.choices.items():
+                child.description = child.description or summaries.get(name)
+                _add_examples(
+                    child, [line for line in lines if line.startswith(child.prog)] or lines
+                )
+
+
 def build_parser(words: Sequence[str]) -> argparse.ArgumentParser:
     """Only the command that ``words`` start with gets its flags, so that it alone is imported."""
     parser = _Parser(
@@ -117,10 +130,8 @@ def build_parser(words: Sequence[str]) -> argparse.ArgumentParser:
         if list(words[:1]) == [name]:
             module = importlib.import_module(f"coopfeed.cli._{name}")
             command.description = module.__doc__
-            command.epilog = "example:\n" + textwrap.indent(
-                getattr(module, "EXAMPLE", "").strip(), "  "
-            )
             module.add_arguments(command)
+            _add_examples(command, module.EXAMPLE.strip().splitlines())
             command.set_defaults(run_command=module.run)
     return parser
 

@@ -37,6 +37,8 @@ _EITHER_FILE = ("variable", "axes", "reshape")
 
 EXAMPLE = """
 coopfeed codebook make packing --num-antennas 6 --rank 3 --bits 5 --out book.mat
+coopfeed codebook train --channels H.mat --rank 1 --bits 6 --out trained.mat
+coopfeed codebook convert book.mat --out book.npy
 coopfeed codebook describe book.mat
 """
 

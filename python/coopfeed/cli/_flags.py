@@ -27,7 +27,9 @@ def add_setting(
     section: argparse._ActionsContainer, setting: Setting, text: str = "", without: str = ""
 ) -> None:
     """One flag, with its own help unless ``text`` replaces it, and ``without`` a prefix."""
-    default = "" if setting.default is None else f" (default: {setting.default})"
+    default = (
+        "" if setting.default is None or setting.kind is bool else f" (default: {setting.default})"
+    )
     details: dict[str, Any] = {"help": (text or setting.help + default).replace("%", "%%")}
     if setting.kind is bool:
         details |= {"action": "store_true", "default": None}

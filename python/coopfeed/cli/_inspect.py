@@ -60,6 +60,8 @@ def _meaning(suggestion: Suggestion) -> str:
     else:
         what = f"trials of {users[0]} users" if users else "single links"
         meaning = f"{count:,} {what}, with {rows} receive and {columns} transmit antennas"
+        if "subcarrier" in str(suggestion.options.get("axes")):
+            meaning += "; add --keep subcarrier to make a band one trial"
     return f"{meaning} ({suggestion.remark})" if suggestion.remark else meaning
 
 

@@ -125,7 +125,8 @@ def _has_subcarriers(settings: Mapping[str, Any], opener: Opener) -> bool:
     is_named = "axes" in settings or settings.get("layout", "coopfeed") != "coopfeed"
     probe = {**settings, "keep": "subcarrier", **({} if is_named else {"layout": "coopfeed"})}
     probe.pop("normalize", None)  # it would read the whole file
+    has_band_axis = len(getattr(settings["channels"], "shape", ())) > 3
     try:
-        return opener.trials(probe).available != 1 or is_named
+        return opener.trials(probe).available != 1 or is_named or has_band_axis
     except ValueError as error:
         return "keep='subcarrier' needs" not in str(error)  # any other will come again

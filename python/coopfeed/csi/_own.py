@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from coopfeed._core.checks import ComplexArray, IndexArray, as_numeric, check_int
 from coopfeed._runtime.identity import is_built_in
+from coopfeed.channels import doubt_panel, panel_of
 from coopfeed.csi._band import Band
 from coopfeed.csi._entrant import Entrant, Rebuilt
 from coopfeed.csi._reconstructions import reconstruction_entrant, unit_beams
@@ -67,6 +68,7 @@ def _codec_entrant(name: str, codec: Any, band: Band) -> Entrant:
                 f"{name!r} has {field}={getattr(codec, field)}, but the comparison has "
                 f"{field}={getattr(band, field)}"
             )
+    doubt_panel(band.source, panel_of(codec))
     bits, messages = math.ceil(codec.bits), 1 if is_wideband(codec) else band.num_subbands
     is_codec = isinstance(codec, Codec)
     round_trip = partial(_codec_round_trip, name, codec) if is_codec else partial(_quantized, codec)

@@ -32,7 +32,7 @@ from coopfeed.experiments._tally import Tally
 from coopfeed.io import PathLike
 from coopfeed.metrics import METRICS
 from coopfeed.results import Comparison, how_to_get
-from coopfeed.schemes import Scheme, default_comparison, split_scheme
+from coopfeed.schemes import Scheme, default_comparison, split_scheme, suits_comparison
 from coopfeed.systems import BaseSystem
 
 # Pairing needs few trials to rank, and the iterative schemes are slow.
@@ -172,7 +172,8 @@ def _make_defaults(
         except ValueError as error:
             skipped[own["scheme"]] = str(error)
             continue
-        if curve.label not in {other.label for other in curves}:
+        is_new = curve.label not in {other.label for other in curves}
+        if is_new and suits_comparison(source.system, own, curve.feedback):
             curves.append(curve)
     if not curves:
         raise ValueError(Counter(skipped.values()).most_common(1)[0][0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from typing import Any
 
 from coopfeed._core.checks import check_choice
 from coopfeed._core.typed import number
-from coopfeed.channels import Trials
+from coopfeed.channels import Trials, doubt_panel, panel_of
 from coopfeed.experiments._knowledge import Knowledge, has_noisy_pilots, settle_knowledge
 from coopfeed.experiments._settings import (
     SETTINGS,
@@ -42,7 +43,7 @@ from coopfeed.schemes import (
     split_scheme,
     with_defaults,
 )
-from coopfeed.systems import BaseSystem
+from coopfeed.systems import BaseSystem, System
 
 _PER_CURVE = [name for name, setting in SETTINGS.items() if setting.per_curve]
 _FEEDBACK = {"bits", "feedback", "codebook", *names_in(Group.CODEBOOK_FILE)}
@@ -111,9 +112,12 @@ def make_curve(
     is_users = not isinstance(settings["scheme"], (str, type(None)))
     if is_users and receiver == "own" and scheme.equalize is None and not knowledge.is_current:
         receiver = "mmse"  # its own equalizers were made for other channels
+    _doubt_panel(trials, feedback.codebook, settings.get("codebook"))
+    # The labels of the interference channel are released, and name only a scheme's own settings.
+    shown = written if isinstance(system, System) or not is_alone else scheme_options | written
     parts = [
         *_summary(system, scheme, feedback, policy, receiver),
-        *_own_settings(written, [*scheme.options, *policy.options]),
+        *_own_settings(shown, [*scheme.options, *policy.options]),
     ]
     return Curve(
         system,
@@ -192,6 +196,12 @@ def _doubt_idle_feedback(scheme: Scheme, settings: Mapping[str, Any]) -> None:
             f"feedback={mode!r}" + ": set csi='quantized'" * ("csi" in declared_by(scheme)),
             stacklevel=2,
         )
+
+
+def _doubt_panel(trials: Trials, codebook: Any, name: Any) -> None:
+    by_name = re.fullmatch(r"nr:(\d+)x(\d+)", name.lower()) if isinstance(name, str) else None
+    panel = tuple(map(int, by_name.groups())) if by_name and codebook is not None else None
+    doubt_panel(trials, panel or panel_of(codebook))
 
 
 def _summary(

@@ -8,7 +8,6 @@ from dataclasses import replace
 from coopfeed.experiments._block import run_block
 from coopfeed.experiments._curve import Curve
 from coopfeed.experiments._plan import Plan
-from coopfeed.feedback import has_codewords
 
 # Below the last, a block ends soon enough for the progress bar to make its own estimate.
 _PILOT_BITS, _SLOW_BITS = (6, 13), 19
@@ -21,9 +20,7 @@ def search_seconds(plan: Plan, trials: int) -> float:
 
 
 def _is_slow(curve: Curve) -> bool:
-    choice = curve.feedback
-    is_searched = choice.shares_codebooks or has_codewords(choice.codebook)
-    return is_searched and (choice.bits or 0) >= _SLOW_BITS
+    return curve.feedback.has_codewords and (curve.feedback.bits or 0) >= _SLOW_BITS
 
 
 def _seconds(plan: Plan, curve: Curve, trials: int) -> float:

@@ -152,8 +152,8 @@ _TABLE = [
         Group.FEEDBACK,
         ("bits", int, "B", f"of each message (default: {PAPER_BITS})",
          {"minimum": 0, "maximum": limits.MAX_EMULATED_BITS}),
-        ("feedback", str, None, "search random codebooks, emulate them (auto: above 16 bits), or "
-         "use a codec", {"default": "auto", "choices": FEEDBACK_MODES}),
+        ("feedback", str, None, "search random codebooks, emulate them (auto: above 16 bits, where "
+         "exact), or use a codec", {"default": "auto", "choices": FEEDBACK_MODES}),
         ("codebook", as_given, "FILE", f"one fixed codebook: a file, or one of {_FAMILIES}"),
         ("trials_per_codebook", int, "N", "trials that share a random codebook (default: 100)",
          {"minimum": 1, "maximum": limits.MAX_TRIALS_PER_CODEBOOK, "per_curve": False}),

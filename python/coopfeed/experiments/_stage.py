@@ -9,6 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from coopfeed.channels import (
     ChannelSource,
     Rayleigh,
@@ -20,7 +22,7 @@ from coopfeed.channels import (
 from coopfeed.experiments._settings import Group, pick, value_of
 from coopfeed.feedback import Need, is_family
 from coopfeed.io import ChannelSet, open_channels
-from coopfeed.systems import SYSTEMS, BaseSystem, check_any_system
+from coopfeed.systems import SYSTEMS, BaseSystem, System, check_any_system
 
 # Channels this weak, at an SNR that does not make up for it, give rates of about zero.
 _WEAK_POWER, _WEAK_SNR = 1e-2, 1e-1
@@ -134,4 +136,12 @@ def _open(
         if system is not None and hasattr(given, "shape"):
             check_channel_shape(tuple(given.shape), system)
         reading = {**reading, "layout": "coopfeed"}
+        batch = np.shape(given)[: -len(kind().channel_shape)] if hasattr(given, "shape") else ()
+        # The interference channel has always taken any batch axes without a word.
+        if sum(size > 1 for size in batch) > 1 and "keep" not in reading and kind is not System:
+            warnings.warn(
+                f"the leading axes {batch} of channels count as independent trials: if they hold "
+                "a band or a trajectory, give keep='subcarrier' or 'time'; keep='' confirms",
+                stacklevel=2,
+            )
     return open_channels(given, **reading, system=kind.kind, num_users=users)

@@ -93,6 +93,11 @@ class Choice:
         """Whether groups of trials share a random codebook, and so are correlated."""
         return self.mode == "searched" and self.codebook is None and self.shape is not None
 
+    @property
+    def has_codewords(self) -> bool:
+        """Whether they can be tried one by one."""
+        return self.shares_codebooks or has_codewords(self.codebook)
+
     def for_block(
         self, seed: int, block: int, codebooks: int, num_slots: int, subbands: int
     ) -> Feedback | None:

@@ -92,6 +92,7 @@ class BitsProbe:
             settings.pop(name, None)
         self._settings = settings | {"channels": source.source, "threads": threads}
         self._on_step = on_step
+        self.notes: dict[str, None] = {}
         self._measured: dict[tuple[int, str], tuple[Interval, Interval]] = {}
         self._first_emulated, most = 1, 0
         if need := need_of(find_scheme(None, self.system), self.system, settings):
@@ -136,6 +137,7 @@ class BitsProbe:
                     warnings.simplefilter("ignore", UserWarning)
                 found = compare(self.system, schemes, progress=False, **self._settings)
             self._measured[bits, feedback] = found.difference(0, 1), found.difference(1, 2)
+            self.notes |= dict.fromkeys(found[1].notes)
             self._on_step(1)
         return self._measured[bits, feedback]
 
@@ -195,6 +197,8 @@ def find_bits(
         if codec is not None and sufficient is not None:
             by_codec = probe.smallest_near(sufficient, partial(suffices, codec=codec))
         break_even = probe.smallest(lambda bits: probe.lead(bits)[1][0] > 0)
+    for note in probe.notes if sufficient is None else ():
+        warnings.warn(note, stacklevel=2)  # it may say why no B suffices
     return BitsAnswer(
         snr_db=snr_db,
         loss=loss,

@@ -44,7 +44,8 @@ def result_page(result: Record) -> Page:
     return [
         *partial_note([result]),
         f"{result.label}: {describe_system(result)}",
-        f"{result.trials:,} trials, seed {result.config['seed']}, {source}. {units(result)}",
+        f"{result.trials:,} trials, seed {result.config['seed']}, {source}{_knowledge(result)}. "
+        + units(result),
         *_costs(result),
         Table.of(columns),
         *remarks(result),
@@ -106,6 +107,17 @@ def labelled_remarks(results: Sequence[Record]) -> list[str]:
         for line in remarks(result):
             about.setdefault(line, []).append(result.label)
     return [f"{'; '.join(labels)}: {line}" for line, labels in about.items()]
+
+
+def _knowledge(result: Record) -> str:
+    words = {
+        "num_subbands": "subbands: {}",
+        "delay": "delay: {}",
+        "pilot_snr_db": "pilots at {:g} dB",
+    }
+    return "".join(
+        f", {w.format(result.config[k])}" for k, w in words.items() if k in result.config
+    )
 
 
 def _costs(result: Record) -> list[str]:

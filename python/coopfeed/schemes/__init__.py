@@ -9,6 +9,7 @@ from coopfeed.schemes._registry import (
     find_scheme,
     not_an_option,
     split_scheme,
+    suits_comparison,
 )
 from coopfeed.schemes.link import RateMatch, search_by_rate
 
@@ -28,6 +29,7 @@ __all__ = [
     "not_an_option",
     "search_by_rate",
     "split_scheme",
+    "suits_comparison",
     "with_costs",
     "with_defaults",
 ]

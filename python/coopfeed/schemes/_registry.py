@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from coopfeed._core.checks import check_choice
+from coopfeed.feedback import Choice
 from coopfeed.schemes import downlink, interference, link
 from coopfeed.schemes._contract import Scheme
 from coopfeed.schemes._plugin import checked, scheme_from_function
@@ -46,6 +47,12 @@ def default_comparison(system: BaseSystem) -> list[str]:
     names = {text.partition(":")[0] for text in listed}
     names.update(folder.redundant(system) if hasattr(folder, "redundant") else ())
     return listed + [name for name in SCHEMES[system.kind] if name not in names]
+
+
+def suits_comparison(system: BaseSystem, own: Mapping[str, Any], feedback: Choice) -> bool:
+    """Whether an entry of the default comparison has a place beside this feedback."""
+    suits = getattr(_FOLDERS[system.kind], "suits", None)
+    return suits is None or bool(suits(own, feedback))
 
 
 def not_an_option(name: str, owner: str, options: Iterable[str]) -> str:

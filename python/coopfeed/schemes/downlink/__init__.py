@@ -1,5 +1,9 @@
 """Schemes for the downlink. A new one is one module, and one entry in ``ALL``."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from coopfeed.feedback import Choice
 from coopfeed.schemes.downlink._schemes import (
     BLOCK_DIAGONAL,
     NO_CSIT,
@@ -26,3 +30,8 @@ def compared(system: Downlink) -> list[str]:
 def redundant(system: Downlink) -> list[str]:
     """Those that would only repeat another's curve."""
     return ["block-diagonal"] * (system.num_streams == 1)
+
+
+def suits(own: Mapping[str, Any], feedback: Choice) -> bool:
+    """Whether this feedback allows one of those of `compared`."""
+    return "combining" not in own or feedback.has_codewords

@@ -22,6 +22,11 @@ from coopfeed.systems import Downlink, zero_forcing
 
 _BEAMS = ("zero-forcing", "regularized", "block-diagonal")
 _NOT_ALL_SERVED = "The streams outnumber the antennas, so users are chosen greedily."
+_NOT_UNIT_POWER = (
+    "regularized assumes channels of unit mean power, and these are far from it, so its rate is "
+    "too low: use normalize='global' (--normalize global)."
+)
+_USUAL_POWERS = (0.1, 10)
 
 
 def _build(beams: str, request: Request) -> Link | Callable[[float], Link]:
@@ -32,6 +37,10 @@ def _build(beams: str, request: Request) -> Link | Callable[[float], Link]:
     quality_at = quality(request, reports) if is_greedy else None
     users, streams = system.num_users, system.num_streams
     most_served = min(users, system.num_tx // streams) if is_greedy else users
+    notes = [_NOT_ALL_SERVED] * (is_greedy and request.options["schedule"] == "auto")
+    if beams == "regularized" and request.channels.size:
+        mean_power = np.vdot(request.channels, request.channels).real / request.channels.size
+        notes += [_NOT_UNIT_POWER] * (not _USUAL_POWERS[0] < mean_power < _USUAL_POWERS[1])
 
     def at(power: float) -> Link:
         beams_for = partial(_beams, beams, request, power)
@@ -50,7 +59,7 @@ def _build(beams: str, request: Request) -> Link | Callable[[float], Link]:
             feedback_scalars=users * is_greedy,
             pilot_symbols=system.num_tx + most_served * streams,
             data_link_matrices=0,
-            notes=(_NOT_ALL_SERVED,) * (is_greedy and request.options["schedule"] == "auto"),
+            notes=tuple(notes),
         )
 
     return at if is_greedy or beams == "regularized" else at(1.0)
@@ -152,14 +161,14 @@ _SCHEDULE = Option(
 _COMBINING = Option(
     "combining",
     str,
-    "spare antennas listen to the strongest modes (default), or reduce the quantization error",
+    "spare antennas listen to the strongest modes, or reduce the quantization error",
     default="eigenmode",
     choices=("eigenmode", "quantization"),
 )
 _ASSUMED_ERROR = Option(
     "assumed_error",
     float,
-    "the mean quantization error that the regularization allows for (default: 0)",
+    "the mean quantization error that the regularization allows for",
     default=0.0,
     minimum=0,
     maximum=0.999,
@@ -175,7 +184,7 @@ _BITS_PER_DB = Option(
 _WHICH_BEAMS = Option(
     "beams",
     str,
-    "the scheme that gets perfect feedback (default: block-diagonal, which is zero-forcing if M=1)",
+    "the scheme that gets perfect feedback; with M=1, block-diagonal is zero-forcing",
     default="block-diagonal",
     choices=_BEAMS,
 )

@@ -13,7 +13,14 @@ from coopfeed._core.checks import ComplexArray, IndexArray, RealArray
 from coopfeed._core.linalg import adjoint, svd
 from coopfeed._core.native import kernels
 from coopfeed._core.option import Option
-from coopfeed.feedback import EmulatedCodebook, Feedback, NRType1, is_wideband
+from coopfeed.feedback import (
+    DifferentialQuantizer,
+    EmulatedCodebook,
+    Feedback,
+    NRType1,
+    StagedQuantizer,
+    is_wideband,
+)
 from coopfeed.schemes._contract import CodebookShape, Options, Request, Scheme, first_axes
 from coopfeed.schemes._link import Link
 from coopfeed.schemes.link._ranks import feedback_by_rank, read_lower_ranks
@@ -24,6 +31,10 @@ from coopfeed.systems import SingleLink, sum_rate
 _BY_DISTANCE = (
     "Emulated codebooks have no codewords to try, so the nearest to the strongest modes is sent, "
     "not the one of highest {}. Use feedback='search' for that."
+)
+_ONLY_THE_SPAN = (
+    "This feedback sends a subspace, but a linear receiver's rate also depends on its basis, so "
+    "the rate levels off below perfect feedback. Use receiver='sic', or feedback='search'."
 )
 
 
@@ -130,6 +141,9 @@ def _precoding(request: Request) -> Link | Callable[[float], Link]:
         is_coarser = options["select"] != "distance" and system.num_rx > 1
         if isinstance(feedback.codebook, EmulatedCodebook) and is_coarser:
             notes.append(_BY_DISTANCE.format(options["select"]))
+        spans = (EmulatedCodebook, StagedQuantizer, DifferentialQuantizer)
+        if isinstance(feedback.codebook, spans) and streams > 1 and request.receiver != "sic":
+            notes.append(_ONLY_THE_SPAN)
     reporters = [receiver.reporter(book, rank) for book, rank in zip(books, ranks, strict=True)]
 
     def at(power: float) -> Link:
@@ -206,7 +220,7 @@ def _always(system: SingleLink, options: Options) -> bool:
 _SELECT = Option(
     "select",
     str,
-    "send the codeword of highest rate (default), of highest gain, or nearest the strongest modes",
+    "send the codeword of highest rate, of highest gain, or nearest the strongest modes",
     default="rate",
     choices=("rate", "gain", "distance"),
 )
