@@ -1,7 +1,7 @@
 """Reading and writing users' files, at the level of arrays."""
 
 from coopfeed.io._arrays import open_array, read_arrays, write_arrays
-from coopfeed.io._atomic import PathLike, as_path, atomic_write, is_stream, stream_descriptor
+from coopfeed.io._atomic import PathLike, as_path, atomic_write, is_stream
 from coopfeed.io._channel_axes import LAYOUTS
 from coopfeed.io._channel_set import ChannelSet
 from coopfeed.io._channels import NORMALIZATIONS, assemble_channels, load_channels, open_channels
@@ -41,7 +41,6 @@ __all__ = [
     "read_arrays",
     "read_codebook",
     "read_pmi",
-    "stream_descriptor",
     "survey",
     "text_encoding",
     "write_arrays",

@@ -2,7 +2,6 @@
 
 from coopfeed.metrics._contract import Metric, Outcome
 from coopfeed.metrics._net_rate import overhead, share_for_data
-from coopfeed.metrics._rates import RATE_UNIT
 from coopfeed.metrics._registry import ALWAYS, METRICS, choose_metrics, list_metrics
 from coopfeed.metrics._sgcs import sgcs
 from coopfeed.metrics._statistics import Sums, count_groups, interval, moments, proportion_interval
@@ -10,7 +9,6 @@ from coopfeed.metrics._statistics import Sums, count_groups, interval, moments, 
 __all__ = [
     "ALWAYS",
     "METRICS",
-    "RATE_UNIT",
     "Metric",
     "Outcome",
     "Sums",

@@ -3,14 +3,12 @@
 from coopfeed.results._comparison import Comparison
 from coopfeed.results._csv import Row, result_rows, write_csv
 from coopfeed.results._figures import (
-    PLOT_SUFFIXES,
     RATE_LABEL,
     SNR_LABEL,
     add_legend,
     check_curve_count,
     check_plot_path,
     draw_curve,
-    fit_to_curves,
     new_axes,
     save_figure,
 )
@@ -25,7 +23,6 @@ from coopfeed.results._study import StudyResult, grid_value
 
 __all__ = [
     "METRIC_FIELDS",
-    "PLOT_SUFFIXES",
     "RATE_LABEL",
     "SNR_LABEL",
     "SYMBOLS",
@@ -44,7 +41,6 @@ __all__ = [
     "check_curve_count",
     "check_plot_path",
     "draw_curve",
-    "fit_to_curves",
     "format_table",
     "grid_value",
     "how_to_get",

@@ -1,25 +1,15 @@
 """Who transmits to whom, and what the receivers get from given precoders."""
 
-from coopfeed.systems._base import POWER_TOLERANCE, RECEIVERS, BaseSystem, check_any_system
+from coopfeed.systems._base import RECEIVERS, BaseSystem, check_any_system
 from coopfeed.systems._cells import Downlink, SingleLink
 from coopfeed.systems._gains import Gains, as_powers, gain_matrix, sum_rate
 from coopfeed.systems._interference import System, check_pairwise_nulling, check_system
-from coopfeed.systems._receivers import (
-    OVERFLOW,
-    as_channels,
-    flat_gains,
-    flat_mmse,
-    gains,
-    mmse_equalizers,
-    mmse_sinr,
-    sinr,
-)
+from coopfeed.systems._receivers import OVERFLOW, flat_mmse, gains, mmse_equalizers, mmse_sinr, sinr
 from coopfeed.systems._registry import SYSTEMS
 from coopfeed.systems._zero_forcing import zero_forcing
 
 __all__ = [
     "OVERFLOW",
-    "POWER_TOLERANCE",
     "RECEIVERS",
     "SYSTEMS",
     "BaseSystem",
@@ -27,12 +17,10 @@ __all__ = [
     "Gains",
     "SingleLink",
     "System",
-    "as_channels",
     "as_powers",
     "check_any_system",
     "check_pairwise_nulling",
     "check_system",
-    "flat_gains",
     "flat_mmse",
     "gain_matrix",
     "gains",
