@@ -6,10 +6,17 @@
 
 #include <Eigen/Core>
 #include <limits>
+#include <utility>
 
+// A kernel's helpers and lambdas are fastest when inlined all the way down, which takes most of the
+// time of a build.
+#ifdef COOPFEED_QUICK_BUILD
+#define COOPFEED_INLINE inline
+#define COOPFEED_KERNEL
+#else
 #define COOPFEED_INLINE inline __attribute__((always_inline))
-// A kernel's helpers and lambdas are fast only when inlined all the way down.
 #define COOPFEED_KERNEL __attribute__((flatten))
+#endif
 
 namespace coopfeed {
 
@@ -24,28 +31,19 @@ class Real {
 
   // Scratch arrays of these are large and short-lived, so they start uninitialised.
   Real() {}  // NOLINT(modernize-use-equals-default)
-  COOPFEED_INLINE Real(double value) {
-    for (Packet& packet : packets_) {
-      packet = simd::pset1<Packet>(value);
-    }
-  }
+  COOPFEED_INLINE Real(double value) { fill(simd::pset1<Packet>(value), EachPacket()); }
   // Packet by packet, for the reason above.
-  COOPFEED_INLINE Real(const Real& other) { *this = other; }
+  COOPFEED_INLINE Real(const Real& other) { copy(other, EachPacket()); }
   // NOLINTNEXTLINE(bugprone-unhandled-self-assignment)
   COOPFEED_INLINE Real& operator=(const Real& other) {
-    for (int i = 0; i < kPackets; ++i) {
-      packets_[i] = other.packets_[i];
-    }
+    copy(other, EachPacket());
     return *this;
   }
 
   template <class Operation, class... Arguments>
   static COOPFEED_INLINE Real map(Operation operation, const Arguments&... arguments) {
     Real result;
-#pragma GCC unroll 8
-    for (int i = 0; i < kPackets; ++i) {
-      result.packets_[i] = operation(arguments.packets_[i]...);
-    }
+    result.compute(EachPacket(), operation, arguments...);
     return result;
   }
 
@@ -57,6 +55,27 @@ class Real {
   double operator[](int lane) const { return data()[lane]; }
 
  private:
+  // Folds, not loops: a kernel inlines thousands of these, and each loop would need unrolling.
+  using EachPacket = std::make_index_sequence<kPackets>;
+
+  template <std::size_t... I>
+  COOPFEED_INLINE void fill(Packet packet, std::index_sequence<I...> /*each*/) {
+    ((packets_[I] = packet), ...);
+  }
+  template <std::size_t... I>
+  COOPFEED_INLINE void copy(const Real& other, std::index_sequence<I...> /*each*/) {
+    ((packets_[I] = other.packets_[I]), ...);
+  }
+  template <std::size_t I, class Operation, class... Arguments>
+  COOPFEED_INLINE void compute_one(Operation operation, const Arguments&... arguments) {
+    packets_[I] = operation(arguments.packets_[I]...);
+  }
+  template <std::size_t... I, class Operation, class... Arguments>
+  COOPFEED_INLINE void compute(std::index_sequence<I...> /*each*/, Operation operation,
+                               const Arguments&... arguments) {
+    (compute_one<I>(operation, arguments...), ...);
+  }
+
   Packet packets_[kPackets];  // NOLINT(modernize-avoid-c-arrays): std::array drops the attributes
 };
 

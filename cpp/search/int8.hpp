@@ -181,8 +181,10 @@ COOPFEED_INLINE Sums<Rows> dot_block(const std::uint8_t* codes, int pairs,
       }
     }
 #else
+#pragma GCC unroll 8
     for (std::size_t r = 0; r < Rows; ++r) {
       const auto query = reinterpret_cast<Halves>(Words{} + rows[r][(1 + pair) * kWordStride]);
+#pragma GCC unroll 4
       for (std::ptrdiff_t v = 0; v < kVectors; ++v) {
         Halves both;
         std::memcpy(&both, codes + v * sizeof both, sizeof both);
