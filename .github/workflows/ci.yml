@@ -35,5 +35,5 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: "3.14"
-      - run: tests/run
+      - run: tests/run -m ''
         shell: bash

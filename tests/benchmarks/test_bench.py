@@ -27,6 +27,7 @@ def test_the_peers_find_what_the_definition_does(rng, shape):
 
 @pytest.mark.parametrize("height", [1, 16])
 @pytest.mark.parametrize("shape", [(2, 1), (6, 3)])
+@pytest.mark.slow
 def test_the_8_bit_peer_settles_what_8_bits_cannot(rng, shape, height):
     pytest.importorskip("onnxruntime")
     words, queries = haar(rng, 350, *shape), haar(rng, 50, *shape)
@@ -50,6 +51,7 @@ def test_approximate_peers_report_their_recall():
     assert "% recall" in format_row(rows[0])
 
 
+@pytest.mark.slow
 def test_the_ratio_is_against_the_fastest_exact_peer():
     peers = [
         Contender("slow", None, seconds=9),

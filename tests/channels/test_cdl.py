@@ -39,6 +39,7 @@ def test_correlations_are_those_of_sionna(shared_file):
 
 
 @each_profile
+@pytest.mark.slow
 def test_the_port_covariance_is_the_sum_over_rays(profile):
     """Vertical elements, from the report's own formulas."""
     table, expected = PROFILES[profile], np.zeros((6, 6), complex)

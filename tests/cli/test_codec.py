@@ -29,6 +29,7 @@ def codec(words):
 
 @pytest.mark.parametrize("suffix", ["npz", "mat", "h5"])
 @pytest.mark.parametrize("bits", [0, 7, 81])
+@pytest.mark.slow
 def test_the_file_alone_gives_the_subspaces_back(subspaces, capsys, suffix, bits):
     seed = 2**64 - 1
     codec(f"encode in.npy --bits {bits} --seed {seed} --beam 3 --out p.{suffix}")

@@ -30,6 +30,7 @@ def distortion(book, subspaces):
 @pytest.mark.parametrize(
     ("shape", "record"), [((6, 3, 5), 1.244267), ((6, 2, 6), 1.109148), ((4, 1, 8), 0.591342)]
 )
+@pytest.mark.slow
 def test_packing_is_within_one_percent_of_the_records(shape, record):
     assert min_distance(packed_codebook(*shape, iterations=60, restarts=1)) > 0.99 * record
 

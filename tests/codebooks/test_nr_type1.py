@@ -82,6 +82,7 @@ def tabulated(n1, n2, rank):
 
 @pytest.mark.parametrize("rank", [1, 2, 3, 4])
 @pytest.mark.parametrize("panel", PANELS)
+@pytest.mark.slow
 def test_every_matrix_follows_the_tables(panel, rank):
     book = nr_type1_codebook(*panel, rank)
     pmi, matrices = zip(*tabulated(*panel, rank), strict=True)

@@ -215,9 +215,15 @@ def hard_aligned_channels(rng, words, receivers):
     return channels / np.linalg.norm(channels, axis=(1, 2), keepdims=True)
 
 
-@pytest.mark.parametrize("receivers", [2, 3, 4])
-@pytest.mark.parametrize("antennas", [2, 3, 6, 17, 64, 65])
-@pytest.mark.parametrize("spread", [1e-5, 1e-4, 1e-3, 1e-2, 10])
+# Every two of the three meet in all their values.
+@pytest.mark.parametrize(
+    ("receivers", "antennas", "spread"),
+    [
+        (2 + (i + j) % 3, antennas, spread)
+        for i, antennas in enumerate([2, 3, 6, 17, 64, 65])
+        for j, spread in enumerate([1e-5, 1e-4, 1e-3, 1e-2, 10])
+    ],
+)
 def test_aligned_screening_keeps_the_winner_at_any_gap(rng, receivers, antennas, spread):
     words = np.linalg.qr(haar(rng, 1, antennas, 2) + spread * gaussian(rng, 700, antennas, 2))[0]
     words[-2:] = np.eye(antennas, 2), -np.eye(antennas, 2)

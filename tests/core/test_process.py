@@ -122,6 +122,7 @@ def test_an_unknown_path_is_refused():
         "cf.Codebook.random(6, 3, 40).search_aligned(np.eye(3, 6), 2, threads=threads)",
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_an_endless_call(call, threads):
     code = f"{PRELUDE}{CTRL_C}threads = {threads}; ctrl_c_after(0.3); {call}"
     assert "KeyboardInterrupt" in python(code).stderr
@@ -181,6 +182,7 @@ print(os.wait()[1])
 
 
 @pytest.mark.parametrize("order", ["faiss, coopfeed as cf", "coopfeed as cf, faiss"])
+@pytest.mark.slow
 def test_faiss_works_beside_it_in_either_order(order):
     if not importlib.util.find_spec("faiss"):
         pytest.skip("needs faiss-cpu")

@@ -47,6 +47,7 @@ def test_the_numpy_simulation_agrees():
     np.testing.assert_allclose([ours.sum_rate, ours.rate_bound], [rate, bound], atol=0.12)
 
 
+@pytest.mark.slow
 def test_intervals_cover_when_the_codebook_dominates_the_variance():
     # The channel never changes, so 2,000 trials are worth only their 20 codebooks.
     channels = np.broadcast_to(cf.Rayleigh().sample(SYSTEM, 1), (30_000, 2, 2, 3, 6))

@@ -87,6 +87,7 @@ def test_an_ascii_terminal_gets_the_table():
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 @pytest.mark.filterwarnings("ignore:At 40 dB.*stalled")
+@pytest.mark.slow
 def test_the_examples_run_extend_and_redraw(example):
     out = f"{example.stem}.npz"
     for trials in (50, 80):

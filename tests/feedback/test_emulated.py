@@ -11,6 +11,7 @@ SYSTEM = cf.System()
 @pytest.mark.parametrize(
     ("antennas", "rank", "bits"), [(6, 3, 3), (6, 3, 9), (4, 1, 6), (5, 3, 7), (4, 2, 0)]
 )
+@pytest.mark.slow
 def test_emulation_has_the_distribution_of_real_searches(rng, antennas, rank, bits):
     query, probe = haar(rng, antennas, rank), haar(rng, antennas, 1)
     books = (cf.Codebook.random(antennas, rank, bits, seed) for seed in range(1500))

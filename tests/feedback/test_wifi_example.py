@@ -1,9 +1,12 @@
 import runpy
 from pathlib import Path
 
+import pytest
+
 EXAMPLE = Path(__file__).parents[2] / "examples" / "wifi_bits.py"
 
 
+@pytest.mark.slow
 def test_training_saves_bits_on_measured_wifi(shared_file, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["wifi_bits.py", str(shared_file("log.all_csi.6.7.6.mat"))])
     runpy.run_path(str(EXAMPLE), run_name="__main__")

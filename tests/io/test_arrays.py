@@ -118,6 +118,7 @@ def test_public_files(shared_file):
 
 
 @pytest.mark.parametrize("kind", CONTAINERS)
+@pytest.mark.slow
 def test_truncation_is_named_wherever_it_falls(tmp_path, rng, kind):
     path = save(tmp_path, kind, gaussian(rng, 8, 3, 4))
     content = path.read_bytes()
@@ -188,6 +189,7 @@ def test_declared_sizes_are_checked_before_reading(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
+@pytest.mark.slow
 def test_octave_reads_our_files_and_we_read_its(tmp_path, rng):
     book, record = haar(rng, 8, 4, 2), SeededRecord(4, 2, 3, 2**64 - 3)
     write_codebook(tmp_path / "book.mat", ArraySource(book), seeded=record)

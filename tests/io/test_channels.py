@@ -208,6 +208,7 @@ def test_threads_share_a_set_that_travels_by_path(tmp_path, rng, kind, monkeypat
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks, and reads /proc")
+@pytest.mark.slow
 def test_forks_amid_reading_and_flat_memory(tmp_path, rng):
     save(tmp_path, "h5", gaussian(rng, 50, 3, 6))
     script = """

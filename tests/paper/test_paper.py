@@ -40,6 +40,7 @@ def test_reference_values(settings, rates, bounds):
 
 
 @pytest.mark.parametrize(("snr_db", "bits"), [(10, 50), (20, 81), (30, 111)])
+@pytest.mark.slow
 def test_the_bits_for_a_loss_of_one(snr_db, bits):
     answer = cf.find_bits(SYSTEM, snr_db, 1, trials=4000, codec=None)
     assert abs(answer.sufficient - bits) <= 1

@@ -136,6 +136,7 @@ def test_a_second_process_on_the_same_output_is_refused(capsys):
 
 @pytest.mark.parametrize("steps", ["die()", "rename(source, target); die()"])
 @posix_only
+@pytest.mark.slow
 def test_a_kill_while_the_output_is_replaced(steps):
     words = ["simulate", "--checkpoint", "c", "--out", "r.npz", "--trials"]
     assert main([*words, "100"]) == 0
@@ -239,6 +240,7 @@ def test_another_configuration_is_refused(name, first, second):
         cf.simulate(SYSTEM, trials=9, checkpoint="c", **{name: second})
 
 
+@pytest.mark.slow
 def test_a_plug_in_is_recognised_by_a_later_process():
     script = """
 import coopfeed as cf

@@ -122,6 +122,7 @@ def test_settling_below_the_best_point_is_not_convergence():
     assert (best.ravel().tolist(), converged.tolist()) == ([1, 2], [False, True])
 
 
+@pytest.mark.slow
 def test_a_general_optimizer_cannot_improve_on_wmmse(rng):
     for channels in sample(rng, UNEVEN, 2):
         options = {"power": 3.0, "convergence": 1e-12, "max_iterations": 5000}

@@ -137,6 +137,7 @@ def test_bad_policies(policy, message):
         cf.simulate(SYSTEM, power_control=policy, **SWEEP)
 
 
+@pytest.mark.slow
 def test_the_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     example = Path(__file__).parents[2] / "examples" / "own_scheme.py"

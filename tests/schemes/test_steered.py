@@ -170,6 +170,7 @@ def test_reaches_its_rates(rng):
 
 
 @pytest.mark.parametrize(("power", "last"), [(100.0, 19), (1000.0, 14)])
+@pytest.mark.slow
 def test_the_rate_rises_with_every_bit(rng, power, last):
     channels = sample(rng, PAPER, 400)
     rates = [mean_rate(channels, PAPER, bits, power) for bits in range(last)]

@@ -66,6 +66,7 @@ def test_large_manifolds_lose_under_a_tenth_of_their_bits(rng, shape, bits, most
     ("shape", "span", "count"),
     [((6, 3), range(45), 400), ((6, 3), range(820, 830), 400), ((2, 1), range(98), 400)],
 )
+@pytest.mark.slow
 def test_every_bit_lowers_the_distortion(rng, shape, span, count):
     subspaces = gaussian(rng, count, *shape)
     means = [distortion(StagedQuantizer(*shape, bits), subspaces) for bits in span]
