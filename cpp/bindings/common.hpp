@@ -68,7 +68,7 @@ class Topic {
  public:
   using Bind = void (*)(py::module_&);
 
-  explicit Topic(Bind bind) noexcept : bind_(bind), next_(first_) { first_ = this; }
+  explicit Topic(Bind bind) noexcept : bind_(bind) { first_ = this; }
 
   static void bind_all(py::module_& module) {
     for (const Topic* topic = first_; topic != nullptr; topic = topic->next_) {
@@ -79,7 +79,7 @@ class Topic {
  private:
   static inline const Topic* first_ = nullptr;
   Bind bind_;
-  const Topic* next_;
+  const Topic* next_ = first_;
 };
 
 }  // namespace coopfeed::bindings

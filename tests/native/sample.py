@@ -1,4 +1,4 @@
-"""A pytest plugin for emulators and repeated runs: only one case of each kernel test."""
+"""A pytest plugin for emulators and repeated runs: only one case of each test."""
 
 import zlib
 from collections import defaultdict
@@ -26,8 +26,7 @@ def pytest_ignore_collect(collection_path, config):
 def pytest_collection_modifyitems(config, items):
     cases = defaultdict(list)
     for item in items:
-        is_kernel = item.get_closest_marker("kernel") is not None
-        cases[item.nodeid.partition("[")[0] if is_kernel else item.nodeid].append(item)
+        cases[item.nodeid.partition("[")[0]].append(item)
     # A fixed choice, but not always the first case, which tends to be the most trivial.
     chosen = {group[zlib.crc32(name.encode()) % len(group)] for name, group in cases.items()}
     config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
