@@ -12,8 +12,8 @@ What is timed is one call of the public function, from its arguments to its resu
 - "sampled": this build searches the whole codebook, once. The release searches only its first
   2^22 codewords, before and after, and that time is scaled up to the whole: an estimate, marked ~.
   (The release makes and scores every codeword alike, at any B; "whole" cases of 1,000 queries test
-  that.) Answers are compared on that part. For the whole, the release recomputes each winner's
-  distance, which must be equal, and no worse than the part's.
+  that.) Answers are compared on that part. For the whole, each winner is made again by the
+  release. Its distance must be equal, and no worse than the part's.
 """
 
 import argparse
@@ -84,7 +84,9 @@ def serve():
             resident.prepare(threads=1)
             reply["prepare"] = time.perf_counter() - start
         if "recompute" in request:
-            reply["values"] = cf.chordal_distance(book[request["recompute"]], queries).tolist()
+            words = book[request["recompute"]]
+            outside = queries - words @ (words.conj().swapaxes(1, 2) @ queries)
+            reply["values"] = np.linalg.norm(outside, axis=(1, 2)).tolist()
         else:
             start = time.perf_counter()
             match = (resident or book).search(queries, case.k, threads=1, progress=False)
