@@ -59,7 +59,7 @@ def _draw(axes: Axes, rows: Sequence[Row]) -> None:
         axes.text(max(ratio, 1), place, label, va="center", fontsize="small", parse_math=False)
     axes.set_yticks(range(len(rows)), [row["work"] for row in rows], fontsize="small")
     axes.set(xscale="log", xlabel="The peer's time over coopfeed's", axisbelow=True)
-    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_locator=NullLocator())
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_locator=NullLocator())
     axes.xaxis.set_major_formatter("{x:g}×")
     axes.axvline(1, color="black", linewidth=0.8)
     axes.grid(axis="x", color="0.92", linewidth=0.6)
