@@ -62,6 +62,8 @@ CASES = {
 
 def serve():
     """Answer each line of requests with a line of results, in whichever build this is."""
+    from scaling import distances
+
     import coopfeed as cf
 
     resident = None
@@ -84,9 +86,7 @@ def serve():
             resident.prepare(threads=1)
             reply["prepare"] = time.perf_counter() - start
         if "recompute" in request:
-            words = book[request["recompute"]]
-            outside = queries - words @ (words.conj().swapaxes(1, 2) @ queries)
-            reply["values"] = np.linalg.norm(outside, axis=(1, 2)).tolist()
+            reply["values"] = distances(book[request["recompute"]], queries).tolist()
         else:
             start = time.perf_counter()
             match = (resident or book).search(queries, case.k, threads=1, progress=False)

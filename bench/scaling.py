@@ -75,6 +75,12 @@ def planted_queries(book, count):
     return index, frames @ np.concatenate([inside, left * sines[:, None]], axis=1)
 
 
+def distances(words, subspaces):
+    """Chordal, between orthonormal bases, in plain NumPy."""
+    outside = subspaces - words @ (words.conj().swapaxes(1, 2) @ subspaces)
+    return np.linalg.norm(outside, axis=(1, 2))
+
+
 def search_high(bits, count, threads):
     """Half the queries are planted, and the others are random."""
     book = cf.Codebook.random(6, 3, bits, memory_budget=0)
@@ -84,13 +90,10 @@ def search_high(bits, count, threads):
     match = book.search(queries, threads=threads)
     seconds = time.perf_counter() - start
 
-    def distances(index, subspaces):
-        words = book[index]
-        outside = subspaces - words @ (words.conj().swapaxes(1, 2) @ subspaces)
-        return np.linalg.norm(outside, axis=(1, 2))
-
-    np.testing.assert_allclose(match.distance, distances(match.index, queries), rtol=0, atol=1e-13)
-    np.testing.assert_array_less(match.distance[: len(near)], distances(planted, near) + 1e-13)
+    recomputed = distances(book[match.index], queries)
+    np.testing.assert_allclose(match.distance, recomputed, rtol=0, atol=1e-13)
+    to_planted = distances(book[planted], near)
+    np.testing.assert_array_less(match.distance[: len(near)], to_planted + 1e-13)
     found = np.count_nonzero(match.index[: len(near)] == planted)
     each = seconds * threads / len(book)
     print(
